@@ -1,0 +1,3 @@
+from rsud.cli import main
+
+main()

@@ -1,0 +1,48 @@
+"""Names for the flat arrays that the layers pass to each other."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+# Unsigned, so that compiled loops skip the test for a negative index.
+Indices = NDArray[np.uint32]
+
+
+def offsets(counts: Ints | Flags) -> Ints:
+    """Where each of the rows with these lengths starts, and where the last one ends."""
+    start = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=start[1:])
+    return start
+
+
+def spans(begin: Ints, counts: Ints) -> Ints:
+    """The ranges `begin[i] .. begin[i] + counts[i]`, one after another."""
+    start = offsets(counts)
+    return np.repeat(begin - start[:-1], counts) + np.arange(start[-1])
+
+
+def least_per_row(values: Floats, start: Ints) -> Ints:
+    """The place of each row's least value; -1 for an empty row."""
+    counts, place = np.diff(start), np.full(len(start) - 1, -1)
+    if len(values):
+        least = np.minimum.reduceat(values, start[:-1][counts > 0])
+        hits = np.flatnonzero(values == np.repeat(least, counts[counts > 0]))
+        place[counts > 0] = hits[np.searchsorted(hits, start[:-1][counts > 0])]
+    return place
+
+
+def lookup(keys: Ints, wanted: Ints) -> Ints:
+    """The place of each wanted key among the ascending `keys`, or -1."""
+    if not len(keys):
+        return np.full(len(wanted), -1)
+    places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return np.where(keys[places] == wanted, places, -1)
+
+
+def carry_over(values: NDArray[Any], places: Ints, blank: float) -> NDArray[Any]:
+    """The values at places that `lookup` found, and `blank` for the others."""
+    return np.append(values, blank)[places]

@@ -1,0 +1,59 @@
+"""The command line: one thin module per command. Each imports what is heavy only when it runs."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from rsud import __version__
+from rsud.cli import check, ctl, demo, generate, replay, run, simulate, solve, status, warmup
+from rsud.cli.common import printable
+from rsud.errors import InputError, RunError
+
+app = typer.Typer(
+    help="Switches roadside units with the traffic, and leaves no vehicle unserved.",
+    epilog="Example: rsud demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (
+    demo.demo,
+    run.run,
+    check.check,
+    status.status,
+    simulate.simulate,
+    replay.replay,
+    generate.generate,
+    solve.solve,
+    warmup.warmup,
+):
+    app.command()(command)
+app.add_typer(ctl.app, name="ctl")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"rsud {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin
+    try:
+        app(prog_name="rsud")
+    except (InputError, RunError, OSError) as error:
+        print(f"rsud: {printable(str(error))}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,51 @@
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rsud.cli.common import AsJson, ConfigFile, print_json, print_table
+from rsud.errors import require
+
+if TYPE_CHECKING:
+    from rsud.network.zone import Zone
+
+
+def check(config: ConfigFile, as_json: AsJson = False) -> None:
+    """Check a configuration and every file that it names.
+
+    Example: rsud check --config config/rsud.toml
+    """
+    import msgspec
+
+    zone = checked_zone(config)
+    settings, sites = zone.config, zone.sites
+    if as_json:
+        document = msgspec.to_builtins(settings) | {"sites_file": settings.sites, "sites": sites.records()}
+        document["control"] |= {"deadline_s": settings.control.deadline, "lease_s": settings.control.lease}
+        print_json(document)
+        return
+    print_table(
+        [
+            ("zone", settings.zone),
+            ("sites", f"{len(sites)} in {settings.sites}, {sites.always_on.sum()} of them always on"),
+            ("power", f"{sites.on_watts.sum():.0f} W all on, {sites.sleep_watts.sum():.0f} W all asleep"),
+            ("broker", f"{settings.mqtt.host}:{settings.mqtt.port}" + ", TLS" * settings.mqtt.tls),
+            ("cycle", f"every {settings.control.period_s:g} s, within {settings.control.deadline:g} s"),
+            ("gamma", f"{settings.cost.gamma:g}"),
+        ]
+    )
+    print("The configuration is valid.")
+
+
+def checked_zone(path: Path) -> "Zone":
+    """All that the daemon would find wrong, found before it starts."""
+    from collections import Counter
+
+    from rsud.bus.security import check_secrets
+    from rsud.network.zone import load_zone
+    from rsud.telemetry.decoder import Decoder
+
+    zone = load_zone(path)
+    check_secrets(zone.config.mqtt)
+    Decoder(zone.config, Counter())
+    if zone.config.http.port and zone.config.http.metrics:
+        require("prometheus_client", "metrics")
+    return zone

@@ -1,0 +1,95 @@
+import asyncio
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rsud.cli.common import AsJson, ConfigFile, positive, print_json, print_table
+from rsud.errors import RunError
+
+if TYPE_CHECKING:
+    from rsud.config import Config
+
+
+def status(
+    config: ConfigFile,
+    timeout: Annotated[
+        float | None, typer.Option(callback=positive, help="Seconds.  [default: half the lease]")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show the daemon's state. Exit 0 if it is online and finishing cycles, and 1 if not.
+
+    Example: rsud status --config config/rsud.toml
+    """
+    from rsud.config import load_config
+
+    settings = load_config(config)
+    try:
+        state = asyncio.run(_listen(settings, timeout or settings.control.lease / 2))
+    except RunError as error:
+        state = {"state": "unreachable", "cause": str(error)}
+    healthy = state["state"] == "online"
+    if as_json:
+        print_json({"zone": settings.zone, "healthy": healthy, **state})
+    else:
+        print_table([("zone", settings.zone), *_rows(state)])
+    raise typer.Exit(0 if healthy else 1)
+
+
+async def _listen(config: "Config", seconds: float) -> dict[str, Any]:
+    """A retained status may be stale, so only a fresh message shows that the daemon lives."""
+    from rsud.bus.codec import decode_object
+    from rsud.bus.connection import connect
+    from rsud.bus.wire import Received
+    from rsud.topics import Topics
+
+    topics, known, state = Topics(config.zone), asyncio.Event(), dict[str, Any]()
+
+    def hear(messages: list[Received]) -> None:
+        for topic, payload, retained in messages:
+            if topic == topics.status:
+                state.clear()
+                state.update(decode_object(payload))
+            elif topic == topics.cycle and state.get("state") == "online":
+                state["cycle"] = decode_object(payload)
+            if "state" in state and (not retained or state["state"] != "online"):
+                known.set()
+
+    async with connect(config.mqtt, hear) as connection:
+        await connection.subscribe([topics.status, topics.cycle])
+        with suppress(TimeoutError):
+            await asyncio.wait_for(known.wait(), seconds)
+    if known.is_set():
+        return state
+    if state:
+        return state | {
+            "state": "stuck",
+            "cause": f"its status says online, but no cycle came in {seconds:g} s",
+        }
+    return {"state": "unknown", "cause": "no daemon has announced this zone on this broker"}
+
+
+def _rows(state: dict[str, Any]) -> list[tuple[str, object]]:
+    if state["state"] != "online" or not state.get("cycle"):
+        return [(key, state[key]) for key in ("state", "cause") if key in state]
+    cycle, energy = state["cycle"], state["energy"]
+    saved = energy["always_on_wh"] - energy["used_wh"]
+    pins = [
+        f"{rsu} {pin['state']}" + (f" for {pin['left_s']} s" if pin["left_s"] else "")
+        for rsu, pin in state["pins"].items()
+    ]
+    return [
+        ("state", f"online, {cycle['mode']}"),
+        ("RSUs on", f"{cycle['rsus_on']} of {state['rsus']}, {cycle['watts']:.0f} W"),
+        ("vehicles", f"{cycle['vehicles']}, {cycle['uncovered']} without service"),
+        ("last cycle", f"number {cycle['seq']}, {cycle['cycle_ms']:.0f} ms"),
+        ("gamma", f"{state['gamma']:g}"),
+        (
+            "energy saved",
+            f"{saved / 1000:.3f} kWh ({saved / (energy['always_on_wh'] or 1):.1%}) in {energy['seconds'] / 3600:.1f} h",
+        ),
+        ("pinned", ", ".join(pins) or "none"),
+        ("faulty", ", ".join(state["faulty"]) or "none"),
+        ("refused", ", ".join(f"{count} {reason}" for reason, count in state["refused"].items()) or "none"),
+    ]

@@ -1,0 +1,21 @@
+import time
+
+from rsud.cli.common import compile_notice
+from rsud.errors import RunError
+
+
+def warmup() -> None:
+    """Compile and cache every kernel, so that the daemon starts at once.
+
+    Example: NUMBA_CACHE_DIR=/var/cache/rsud rsud warmup
+    """
+    from rsud.jit import cache_folder
+
+    if (folder := cache_folder()) is None:
+        raise RunError("no writable folder for the kernels: set NUMBA_CACHE_DIR to one")
+    from rsud.control.warmup import warm_up
+
+    began = time.monotonic()
+    with compile_notice():
+        warm_up()
+    print(f"The kernels are cached in {folder} ({time.monotonic() - began:.1f} s).")

@@ -1,0 +1,138 @@
+"""Every configuration key, with its default and its limits. docs/configuration.md explains them."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+Positive = Annotated[float, Meta(gt=0, le=1e9)]
+Amount = Annotated[float, Meta(ge=0, le=1e9)]
+Port = Annotated[int, Meta(ge=1, le=65535)]
+Name = Annotated[str, Meta(min_length=1, max_length=200)]
+File = Annotated[str, Meta(min_length=1, description="path")]  # relative to the configuration file
+
+LONGEST_RANGE_M, LONGEST_WAKE_S = 20_000.0, 600.0
+
+
+class Section(Struct, frozen=True, forbid_unknown_fields=True):
+    pass
+
+
+class Mqtt(Section):
+    host: Name = "localhost"
+    port: Port = 1883
+    encoding: Literal["msgpack", "json"] = "msgpack"
+    keepalive_s: Annotated[int, Meta(ge=1, le=3600)] = 5
+    username: Name | None = None
+    password_file: File | None = None
+    tls: bool = False
+    ca_file: File | None = None
+    cert_file: File | None = None
+    key_file: File | None = None
+
+    def __post_init__(self) -> None:
+        if not self.tls and (self.ca_file or self.cert_file or self.key_file):
+            raise ValueError("certificates are given but TLS is off: set tls = true")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file is given without its certificate: set cert_file")
+        if self.password_file and not self.username:
+            raise ValueError("password_file is given without a user: set username")
+
+
+class Control(Section):
+    period_s: Annotated[float, Meta(ge=0.02, le=60)] = 1.0
+    deadline_s: Annotated[float, Meta(ge=0.005, le=60)] | None = None
+    vehicle_timeout_s: Positive = 5.0
+    silence_s: Positive = 30.0
+    lease_s: Positive | None = None
+    switch_joules: Amount = 60.0
+    min_on_s: Amount = 5.0
+    handover_margin: Amount = 0.1
+    confirm_s: Positive | None = None
+    retry_s: Positive = 30.0
+    max_vehicles: Annotated[int, Meta(ge=1, le=2_000_000)] = 100_000
+
+    def __post_init__(self) -> None:
+        if self.deadline > self.period_s:
+            raise ValueError("deadline_s is longer than period_s: shorten it")
+        if self.lease < 3 * self.period_s:
+            raise ValueError("lease_s would lapse between cycles: make it at least 3 times period_s")
+
+    @property
+    def deadline(self) -> float:
+        return self.deadline_s or min(0.25, 0.8 * self.period_s)
+
+    @property
+    def lease(self) -> float:
+        return self.lease_s or max(10.0, 4 * self.period_s)
+
+
+class Forecast(Section):
+    horizon_s: Annotated[float, Meta(ge=1, le=600)] = 30.0
+    memory_s: Amount = 600.0
+
+
+class Solver(Section):
+    method: Literal["auto", "savings", "agile", "ils", "biased-ils", "simils", "exact"] = "auto"
+    workers: Annotated[int, Meta(ge=0, le=64)] | None = None
+    gap: Annotated[float, Meta(ge=0, lt=1)] = 0.001
+    seed: int = 0
+
+
+class Rsu(Section):
+    range_m: Annotated[float, Meta(gt=0, le=LONGEST_RANGE_M)] = 300.0
+    wake_s: Annotated[float, Meta(ge=0, le=LONGEST_WAKE_S)] = 2.0
+    on_watts: Amount = 13.6
+    sleep_watts: Amount = 8.6
+    capacity: Amount | None = None
+
+    def __post_init__(self) -> None:
+        if self.sleep_watts > self.on_watts:
+            raise ValueError(f"sleep_watts ({self.sleep_watts:g}) is above on_watts: set both")
+
+
+class Cost(Section):
+    gamma: Annotated[float, Meta(ge=0, le=1e6)] = 10.0
+    link_watts: Amount = 0.13
+
+
+class Service(Section):
+    target_mbps: Amount = 10.0
+    min_mbps: Amount = 0.5
+    target_delay_s: Amount = 0.5
+    max_delay_s: Amount = 10.0
+    demand: Amount = 1.0
+    priority: int = 0
+
+    def __post_init__(self) -> None:
+        if self.min_mbps > self.target_mbps:
+            raise ValueError(f"min_mbps ({self.min_mbps:g}) is above target_mbps: set both")
+        if self.max_delay_s < self.target_delay_s:
+            raise ValueError(f"max_delay_s ({self.max_delay_s:g}) is below target_delay_s: set both")
+
+
+class Http(Section):
+    port: Port | None = None
+    host: Name = "127.0.0.1"
+    metrics: bool = True
+
+
+class Log(Section):
+    level: Literal["debug", "info", "warning", "error"] = "info"
+    format: Literal["auto", "json", "console"] = "auto"
+
+
+class Config(Section):
+    sites: File
+    zone: Name = "default"
+    state_dir: File | None = None
+    area: File | None = None
+    gateways: list[Name] | None = None
+    mqtt: Mqtt = field(default_factory=Mqtt)
+    control: Control = field(default_factory=Control)
+    forecast: Forecast = field(default_factory=Forecast)
+    solver: Solver = field(default_factory=Solver)
+    rsu: Rsu = field(default_factory=Rsu)
+    cost: Cost = field(default_factory=Cost)
+    services: dict[Name, Service] = field(default_factory=dict)
+    http: Http = field(default_factory=Http)
+    log: Log = field(default_factory=Log)

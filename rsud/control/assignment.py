@@ -1,0 +1,81 @@
+"""Which awake RSU each vehicle uses."""
+
+import numpy as np
+
+from rsud.arrays import Flags, Floats, Ints, carry_over, least_per_row, offsets
+from rsud.control.model import Model, Tick
+from rsud.jit import kernel
+from rsud.network.coverage import Grid, Links, squared_distance
+from rsud.solver.budget import Budget
+from rsud.solver.methods.capacitated import packed_quickly
+from rsud.solver.problem import Problem
+
+K = dict(slack=4.0)
+_ONWARD_S = 10.0  # among equals, the RSU that is nearest after this long wins
+_LEAVING, _SLIPPING, _OUT_OF_RANGE = 2.0, 4.0, 12.0  # in units of the dearest link
+
+
+def assign(tick: Tick, current: Ints, awake: Flags, staying: Flags, model: Model) -> Ints:
+    """The RSU of each vehicle, or -1."""
+    fleet, zone, control = tick.fleet, model.zone, model.zone.config.control
+    unit = 1.0 + model.gamma
+    margin = control.handover_margin * unit + 0.01
+    score = np.empty(len(tick.link_cost))
+    # An assignment has to last until the next one, a period from now.
+    courses = np.column_stack(
+        [fleet.after(control.period_s), fleet.after(_ONWARD_S), fleet.margin + K["slack"]]
+    )
+    _score(
+        model.coverage.grid,
+        fleet.links,
+        tick.link_cost,
+        courses,
+        current,
+        awake,
+        staying,
+        unit,
+        margin,
+        score,
+    )
+    if not zone.sites.capacitated:
+        link = least_per_row(score, fleet.links.start)
+        return np.where(carry_over(score, link, np.inf) < np.inf, carry_over(fleet.links.site, link, -1), -1)
+    usable = np.isfinite(score)
+    problem = Problem(
+        np.zeros(len(awake)),
+        offsets(usable)[fleet.links.start],
+        fleet.links.site[usable],
+        score[usable],
+        np.ones(len(fleet)),
+        model.unserved_price(fleet.service, score[usable].max(initial=0) + 1),
+        model.services.demand[fleet.service],
+        zone.sites.capacity,
+    )
+    return packed_quickly(problem, Budget(iterations=100), current).assignment
+
+
+@kernel
+def _score(
+    g: Grid,
+    links: Links,
+    cost: Floats,
+    courses: Floats,
+    current: Ints,
+    awake: Flags,
+    staying: Flags,
+    unit: float,
+    margin: float,
+    score: Floats,
+) -> None:
+    for v in range(len(current)):
+        for k in range(links.start[v], links.start[v + 1]):
+            i = links.site[k]
+            if not awake[i]:
+                score[k] = np.inf
+                continue
+            spare = g.range_m[i] - np.sqrt(squared_distance(g, i, courses[v, 0], courses[v, 1]))
+            onward = np.sqrt(squared_distance(g, i, courses[v, 2], courses[v, 3])) / g.range_m[i]
+            trouble = _LEAVING * (not staying[i])
+            if spare < courses[v, 4]:
+                trouble += _SLIPPING + _OUT_OF_RANGE * (1 - spare / (courses[v, 4] + abs(spare)))
+            score[k] = cost[k] + unit * trouble + margin * (i != current[v]) + 0.005 * min(onward, 2.0)

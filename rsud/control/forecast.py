@@ -1,0 +1,58 @@
+"""Everything that is known about where vehicles will be, as one list of needs."""
+
+import numpy as np
+
+from rsud.arrays import Floats, Ints
+from rsud.control.cone import cone, onward
+from rsud.control.fleet import Fleet
+from rsud.control.memory import RoadMemory
+from rsud.control.needs import Needs, merged
+from rsud.control.trails import Steps, Trails
+from rsud.network.coverage import Coverage
+from rsud.network.zone import Zone
+
+K = dict(sure=1.5, extra=2.0, slow=3.0, calm=0.3)
+
+
+def lead_time(zone: Zone) -> float:
+    """How long before a vehicle needs an RSU it must be woken: to wake, to assign, and to be heard."""
+    return float(zone.sites.wake_s.max()) + K["extra"] * zone.config.control.period_s
+
+
+class Forecast:
+    def __init__(self, zone: Zone, coverage: Coverage, earlier: "Forecast | None" = None) -> None:
+        """`earlier` is a forecast for the same sites, whose knowledge carries over."""
+        self.zone, self.coverage = zone, coverage
+        self.trails: Trails = earlier.trails if earlier else Trails()
+        self.memory: RoadMemory = earlier.memory if earlier else RoadMemory(len(zone.sites))
+
+    def learn(self, fleet: Fleet, now: float, feed_is_alive: bool) -> None:
+        period_s = self.zone.config.control.period_s
+        steps = self.trails.extend(fleet, self.coverage, now, period_s)
+        if feed_is_alive:  # a feed that is down says nothing about the road
+            ours = Steps(*(column[self._within_area(steps.stretch)] for column in steps))
+            self.memory.learn(fleet, ours, period_s, self.zone.config.forecast.memory_s)
+
+    def needs(self, fleet: Fleet) -> Needs:
+        config, lead_s = self.zone.config, lead_time(self.zone)
+        followed, known = self.trails.forecast(fleet, lead_s, config.forecast.horizon_s)
+        doubt = np.maximum(0, 1 - known / K["sure"])
+        # On a busy road, the vehicles in front have shown all that there is to reach.
+        busy = fleet.links.most(self.memory.busy) > 0.7
+        rows = np.flatnonzero(busy & (doubt > 0))
+        doubt[rows[self.trails.scouted(fleet.xy[rows]) | (fleet.speed[rows] < K["slow"])]] = 0
+        doubt[busy] *= K["calm"]
+        # Trails carry no margin, so they do not speak for a vehicle whose position is in doubt.
+        doubt = np.where(fleet.margin > 3, np.maximum(doubt, 0.01), doubt)
+        ahead = cone(fleet, doubt, self.coverage, lead_s, config.control.period_s)
+        self.dbg = int((doubt > 0).sum())
+        hints = onward(fleet, doubt, self.coverage, lead_s, config.forecast.horizon_s)
+        return merged(*(part.rows(self._within_area(part.stretch)) for part in (followed, ahead, hints)))
+
+    def _within_area(self, stretch: Floats) -> Ints:
+        """A stretch across the border is both zones' business: either may have the vehicle there."""
+        if self.zone.area is None:
+            return np.arange(len(stretch))
+        ends = stretch[:, :2], stretch[:, 2:4]
+        inside = [self.zone.area.contains(*self.zone.sites.plane.degrees(*end.T)) for end in ends]
+        return np.flatnonzero(inside[0] | inside[1])

@@ -1,0 +1,47 @@
+"""Telemetry on its way to the inbox. Under a flood, the newest message of each topic waits and older ones go."""
+
+import time
+from collections import OrderedDict
+
+from rsud.telemetry.inbox import Inbox
+
+_SHARE, _BURST_S = 0.6, 0.5  # of this process's time that decoding may take, on average and at a stretch
+_SLICE_S = 0.01
+_MOST_TOPICS, _MOST_BYTES = 100_000, 32 << 20
+
+
+class Intake:
+    def __init__(self, inbox: Inbox) -> None:
+        self.inbox = inbox
+        self._waiting: OrderedDict[str, tuple[bytes, float]] = OrderedDict()
+        self._bytes = 0
+        self._credit, self._counted_at = _BURST_S, time.monotonic()
+
+    def receive(self, messages: list[tuple[str, bytes]]) -> None:
+        now = time.monotonic()
+        self._credit = min(_BURST_S, self._credit + _SHARE * (now - self._counted_at))
+        self._counted_at = now
+        if self._credit > 0 and not self._waiting:
+            self.inbox.receive(messages, now)
+        else:
+            self._set_aside(messages, now)
+            self._catch_up(now + min(self._credit, _SLICE_S))
+        self._credit -= time.monotonic() - now
+
+    def _set_aside(self, messages: list[tuple[str, bytes]], now: float) -> None:
+        waiting = self._waiting
+        before = len(waiting)
+        for topic, payload in messages:
+            old = waiting.get(topic)
+            growth = len(payload) - len(old[0]) if old else len(payload) + len(topic)
+            if self._bytes + growth <= _MOST_BYTES and (old or len(waiting) < _MOST_TOPICS):
+                waiting[topic] = payload, now  # it keeps its place in the line
+                self._bytes += growth
+        if lost := len(messages) - (len(waiting) - before):
+            self.inbox.refused["overload"] += lost
+
+    def _catch_up(self, until: float) -> None:
+        while self._waiting and time.monotonic() < until:
+            topic, (payload, received) = self._waiting.popitem(last=False)
+            self._bytes -= len(payload) + len(topic)
+            self.inbox.receive([(topic, payload)], received)

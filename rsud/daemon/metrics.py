@@ -1,0 +1,78 @@
+"""Prometheus metrics, read off a snapshot at each scrape."""
+
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from rsud.control.controller import Mode
+from rsud.daemon.snapshot import Snapshot
+
+_TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
+_TOTALS = {
+    "cycles": "Finished cycles.",
+    "late_cycles": "Cycles that ended after their deadline.",
+    "errors": "Cycles that ended in an internal error.",
+    "switches": "RSUs switched on or off.",
+    "handovers": "Vehicles moved from one RSU to another.",
+    "reports": "Vehicle reports taken in.",
+    "connects": "Connections made to the broker.",
+    "workers_lost": "Solver workers that died or froze.",
+}
+
+
+def exposition(snapshot: Snapshot | None, healthy: bool) -> tuple[bytes, str]:
+    class Reading(Collector):
+        def collect(self) -> Iterator[Metric]:
+            yield GaugeMetricFamily("rsud_healthy", "1 while cycles are finishing.", int(healthy))
+            if snapshot:
+                yield from _gauges(snapshot)
+                yield from _counters(snapshot)
+
+    registry = CollectorRegistry()
+    registry.register(Reading())
+    ProcessCollector(registry=registry)
+    return generate_latest(registry), _TEXT_FORMAT
+
+
+def _gauges(snapshot: Snapshot) -> Iterator[Metric]:
+    cycle, sites = snapshot.cycle, snapshot.zone.sites
+    for name, meaning, value in (
+        ("vehicles", "Vehicles in the zone.", cycle["vehicles"]),
+        ("vehicles_uncovered", "Vehicles without an RSU.", cycle["uncovered"]),
+        ("vehicles_out_of_range", "Vehicles that no usable RSU reaches.", cycle["out_of_range"]),
+        ("vehicles_over_capacity", "Vehicles left out for lack of capacity.", cycle["over_capacity"]),
+        ("rsus", "RSUs in the zone.", len(sites)),
+        ("rsus_on", "RSUs commanded on.", cycle["rsus_on"]),
+        ("rsus_faulty", "RSUs that are routed around.", snapshot.faulty.sum()),
+        ("rsus_pinned", "RSUs pinned by an operator.", snapshot.pinned.sum()),
+        ("power_watts", "Modelled power of all RSUs.", cycle["watts"]),
+        ("cost_watts", "Objective value of the last answer.", cycle["cost"]),
+        ("bound_watts", "Proven lower bound on that objective.", cycle["bound"]),
+        ("gamma", "Watts paid per unit of poor service.", snapshot.gamma),
+        ("cycle_duration_seconds", "Time from the last tick to its last message.", cycle["cycle_ms"] / 1000),
+        ("solve_duration_seconds", "Time that the last solve took.", cycle["solve_ms"] / 1000),
+    ):
+        if value is not None:
+            yield GaugeMetricFamily(f"rsud_{name}", meaning, float(value))
+    modes = GaugeMetricFamily("rsud_mode", "1 for the present mode.", labels=["mode"])
+    for mode in Mode:
+        modes.add_metric([mode.value], int(mode == cycle["mode"]))
+    yield modes
+
+
+def _counters(snapshot: Snapshot) -> Iterator[Metric]:
+    for name, meaning in _TOTALS.items():
+        yield CounterMetricFamily(f"rsud_{name}", meaning, snapshot.totals.get(name, 0))
+    energy = snapshot.energy
+    yield CounterMetricFamily("rsud_energy_joules", "Modelled energy of all RSUs.", 3600 * energy.used_wh)
+    yield CounterMetricFamily(
+        "rsud_always_on_energy_joules", "The same, had all been on.", 3600 * energy.always_on_wh
+    )
+    refused = CounterMetricFamily(
+        "rsud_refused", "Messages and reports that were dropped.", labels=["reason"]
+    )
+    for reason, count in sorted(snapshot.refused.items()):
+        refused.add_metric([reason], count)
+    yield refused

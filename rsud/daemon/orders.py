@@ -1,0 +1,68 @@
+"""An operator's orders, as `rsud ctl` sends them."""
+
+import math
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+from rsud.control.controller import Controller
+from rsud.control.switchboard import Pin
+from rsud.errors import InputError, suggest
+
+
+class _Order(
+    Struct,
+    tag_field="do",
+    tag=lambda name: name.removesuffix("Order").lower(),
+    kw_only=True,
+    forbid_unknown_fields=True,
+):
+    id: str | None = None
+
+
+class PinOrder(_Order):
+    rsu: str
+    state: Literal["on", "off"]
+    for_s: Annotated[float, Meta(gt=0, le=1e9)] | None = None
+
+
+class ReleaseOrder(_Order):
+    rsu: str
+
+
+class PauseOrder(_Order):
+    pass
+
+
+class ResumeOrder(_Order):
+    pass
+
+
+class GammaOrder(_Order):
+    value: Annotated[float, Meta(ge=0, le=1e6)]
+
+
+def obey(controller: Controller, document: dict[str, Any], now: float) -> str:
+    """Carry out an order and say what was done. Raises InputError for one that cannot be."""
+    try:
+        order = msgspec.convert(document, PinOrder | ReleaseOrder | PauseOrder | ResumeOrder | GammaOrder)
+    except msgspec.ValidationError as error:
+        raise InputError(f"not an order: {str(error)[:200]}") from error
+    sites, pins = controller.zone.sites, controller.board.pins
+    if isinstance(order, PinOrder | ReleaseOrder) and order.rsu not in sites.index:
+        hint = suggest(order.rsu[:200], sites.ids) if len(sites) <= 12 else "`rsud check --json` lists them"
+        raise InputError(f"no RSU {order.rsu[:200]!r}: {hint}")
+    match order:
+        case PinOrder(rsu=rsu, state=state, for_s=seconds):
+            if state == "off" and sites.always_on[sites.index[rsu]]:
+                raise InputError(f"{rsu!r} is always_on: change that in the sites file")
+            pins[rsu] = Pin(state == "on", now + (seconds or math.inf))
+            return f"{rsu} is pinned {state}" + (f" for {seconds:g} s" if seconds else "")
+        case ReleaseOrder(rsu=rsu):
+            return f"{rsu} is released" if pins.pop(rsu, None) else f"{rsu} was not pinned"
+        case GammaOrder(value=value):
+            controller.model.gamma = value
+            return f"gamma is {value:g} until the next restart"
+    controller.paused = isinstance(order, PauseOrder)
+    return "paused: every RSU is on" if controller.paused else "resumed"

@@ -1,0 +1,1 @@
+"""Traffic in files: recordings and traces, read, written and generated."""

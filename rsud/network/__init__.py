@@ -1,0 +1,1 @@
+"""The roadside: sites, their geometry, the radio link and what it costs."""

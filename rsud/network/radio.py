@@ -1,0 +1,56 @@
+"""Throughput and delay by distance, and the price of poor service.
+
+The price is that of Martins et al., "Agile optimization for a real-time facility location
+problem in Internet of Vehicles networks", with the sign of the throughput term as their text
+means it. They give no radio model. This one is log-distance path loss with the urban
+non-line-of-sight slope of 3GPP TR 37.885, on a 10 MHz channel, scaled to each RSU's range.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from rsud.arrays import Floats, Ints
+from rsud.config.schema import Service
+
+_PATH_LOSS_EXPONENT = 3.0
+_EDGE_SNR = 10 ** (-5 / 10)  # at range_m, where the link is lost
+_MBPS_PER_BIT = 6.0  # 10 MHz at 60% of the Shannon capacity
+_FASTEST_MBPS = 27.0  # of 802.11p
+_MESSAGE_MBIT, _ACCESS_S = 1.0, 0.005
+_SLOPE_PER_MBPS, _SLOPE_PER_S = 1.3, 1.0
+_STEPS = 256
+
+
+def throughput_mbps(reach: Floats) -> Floats:
+    """`reach` is the distance as a share of the RSU's range."""
+    snr = _EDGE_SNR / np.maximum(reach, 1e-3) ** _PATH_LOSS_EXPONENT
+    return np.minimum(_FASTEST_MBPS, _MBPS_PER_BIT * np.log2(1 + snr))
+
+
+def shortfall(reach: Floats, service: Service) -> Floats:
+    """How poor the service is, from 0 to 1: the paper's Q."""
+    mbps = throughput_mbps(reach)
+    delay = _ACCESS_S + _MESSAGE_MBIT / mbps
+    slow = _logistic(_SLOPE_PER_MBPS * (service.target_mbps - mbps))
+    late = _logistic(_SLOPE_PER_S * (delay - service.target_delay_s))
+    return np.where((mbps < service.min_mbps) | (delay > service.max_delay_s), 1.0, (slow + late) / 2)
+
+
+def _logistic(value: Floats) -> Floats:
+    return (1 + np.tanh(value / 2)) / 2
+
+
+class Services:
+    """The service classes, as tables. Class 0 is `default`, which also takes every unknown name."""
+
+    def __init__(self, configured: Mapping[str, Service]) -> None:
+        classes = {"default": Service(), **configured}
+        self.index = {name: n for n, name in enumerate(classes)}
+        self.demand = np.array([service.demand for service in classes.values()])
+        self.rank = np.unique([service.priority for service in classes.values()], return_inverse=True)[1]
+        reach = (np.arange(_STEPS + 1) + 0.5) / _STEPS
+        self._shortfall = np.concatenate([shortfall(reach, service) for service in classes.values()])
+
+    def shortfall(self, service: Ints, reach: Floats) -> Floats:
+        return self._shortfall[service * (_STEPS + 1) + (reach * _STEPS).astype(np.int64)]

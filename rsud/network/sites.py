@@ -1,0 +1,121 @@
+"""The list of RSUs."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from rsud.arrays import Flags, Floats
+from rsud.config.schema import LONGEST_RANGE_M, LONGEST_WAKE_S, Rsu
+from rsud.errors import InputError
+from rsud.geo import Plane
+from rsud.tables import POSITION, Aliases, Row, read_table
+
+MOST_SITES, LONGEST_ID = 100_000, 200
+COLUMNS: Aliases = {
+    "id": ("siteid", "rsuid", "site", "rsu", "identifier", "name", "fid", "objectid"),
+    **POSITION,
+    "range_m": ("range", "rangemetres", "rangemeters", "radiusm"),
+    "wake_s": ("wake", "wakeseconds", "waketimes"),
+    "on_watts": ("onw",),
+    "sleep_watts": ("sleepw",),
+    "capacity": (),
+    "always_on": (),
+}
+_FAR_M, _FAR_TIMES = 50_000, 10  # a stray site is this far out, and this many times as far as the rest
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    ids: list[str]
+    lat: Floats
+    lon: Floats
+    range_m: Floats
+    wake_s: Floats
+    on_watts: Floats
+    sleep_watts: Floats
+    capacity: Floats  # inf where there is no limit
+    always_on: Flags
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {name: n for n, name in enumerate(self.ids)}
+
+    @cached_property
+    def plane(self) -> Plane:
+        return Plane.around(self.lat, self.lon)
+
+    @property
+    def capacitated(self) -> bool:
+        return bool(np.isfinite(self.capacity).any())
+
+    def lie_like(self, other: "Sites") -> bool:
+        """Whether the two lists reach the same places in the same order."""
+        return all(
+            np.array_equal(getattr(self, name), getattr(other, name)) for name in ("lat", "lon", "range_m")
+        )
+
+    def watts(self, is_on: Flags) -> float:
+        return float(np.where(is_on, self.on_watts, self.sleep_watts).sum())
+
+    def records(self) -> list[dict[str, object]]:
+        columns = [self.ids, *(getattr(self, name).tolist() for name in list(COLUMNS)[1:])]
+        rows = ([None if value == math.inf else value for value in row] for row in zip(*columns, strict=True))
+        return [dict(zip(COLUMNS, row, strict=True)) for row in rows]
+
+
+def read_sites(path: Path, defaults: Rsu) -> Sites:
+    return sites_from(path, read_table(path, COLUMNS, ("id", "lat", "lon")), defaults)
+
+
+def sites_from(path: Path, rows: list[Row], defaults: Rsu) -> Sites:
+    if not 0 < len(rows) <= MOST_SITES:
+        raise InputError(f"{path}: it has {len(rows)} sites: list from 1 to {MOST_SITES}, a row each")
+    seen: dict[str, Row] = {}
+    for row in rows:
+        name = row.text("id")
+        if not 0 < len(name) <= LONGEST_ID:
+            raise row.error(f"the id is {'too long' if name else 'empty'}: use 1 to {LONGEST_ID} characters")
+        if seen.setdefault(name, row) is not row:
+            raise row.error(
+                f"duplicate id {name!r}, first used at {seen[name].place}: give each site its own"
+            )
+    numbers = np.array([_numbers(row, defaults) for row in rows]).T.copy()
+    always_on = np.array([row.flag("always_on") for row in rows])
+    sites = Sites(list(seen), *numbers[:7], always_on)  # type: ignore[call-arg]  # seven rows
+    _refuse_strays(sites, rows)
+    return sites
+
+
+def _numbers(row: Row, defaults: Rsu) -> tuple[float, ...]:
+    on, sleep = row.number("on_watts", defaults.on_watts), row.number("sleep_watts", defaults.sleep_watts)
+    if sleep > on:
+        raise row.error(f"sleep_watts ({sleep:g}) is above on_watts ({on:g}): give both for this site")
+    return (
+        *row.position(),
+        row.number("range_m", defaults.range_m, low=1, high=LONGEST_RANGE_M),
+        row.number("wake_s", defaults.wake_s, high=LONGEST_WAKE_S),
+        on,
+        sleep,
+        row.number("capacity", math.inf if defaults.capacity is None else defaults.capacity),
+    )
+
+
+def _refuse_strays(sites: Sites, rows: list[Row]) -> None:
+    """A lone site far from the rest is a typing error, and would never serve the road it is meant for."""
+    if len(sites) < 3:
+        return
+    x, y = sites.plane.project(sites.lat, sites.lon)
+    distance = np.hypot(x - np.median(x), y - np.median(y))
+    usual = np.sort(distance)[(len(sites) - 1) * 9 // 10]
+    for n in np.flatnonzero(distance > max(_FAR_M, _FAR_TIMES * usual)):
+        if np.partition(np.hypot(x - x[n], y - y[n]), 1)[1] > _FAR_M:
+            raise rows[n].error(
+                f"site {sites.ids[n]!r} is {distance[n] / 1000:.0f} km from the others: "
+                "check for swapped lat and lon, a lost sign or a lost digit"
+            )

@@ -1,0 +1,1 @@
+"""Facility location on flat arrays. It knows no vehicle, clock of day or socket."""

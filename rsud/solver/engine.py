@@ -1,0 +1,70 @@
+"""Runs jobs in this process, and remembers one for the next."""
+
+import functools
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from rsud.errors import InputError, require, suggest
+from rsud.solver.budget import Budget
+from rsud.solver.graph import cutoffs, relaxed_graph
+from rsud.solver.methods.agile import agile, savings
+from rsud.solver.methods.auto import auto
+from rsud.solver.methods.capacitated import capacitated
+from rsud.solver.methods.exact import exact
+from rsud.solver.methods.ils import biased_ils, ils
+from rsud.solver.methods.simils import simils
+from rsud.solver.problem import Problem, Solution
+from rsud.solver.rng import new_rng
+from rsud.solver.run import Job, Memory, Run
+
+METHODS: dict[str, Callable[[Run], Solution]] = {
+    "auto": lambda run: auto(run) if run.problem.capacity is None else capacitated(run),
+    "savings": savings,
+    "agile": agile,
+    "ils": ils,
+    "biased-ils": biased_ils,
+    "simils": simils,
+    "exact": exact,
+}
+
+
+def check_method(method: str, capacities: bool) -> None:
+    if method not in METHODS:
+        raise InputError(f"unknown method {method!r}: {suggest(method, METHODS)}")
+    if capacities and method not in ("auto", "exact"):
+        raise InputError(f"method {method!r} knows no capacities: use auto or exact")
+    if method == "exact":
+        require("highspy", "exact")
+
+
+class Engine:
+    def __init__(self, lane: int = 0) -> None:
+        self.lane, self.memory = lane, Memory()
+
+    def solve(self, job: Job) -> Solution:
+        began, problem = time.monotonic(), job.problem
+        if not len(problem.cost):
+            cost = float(problem.penalty.sum())
+            return Solution(cost, cost, [], [-1] * problem.clients)
+        run = Run(job, problem, replace(job.budget), new_rng(job.seed, self.lane), self.memory, self.lane)
+        try:
+            return replace(METHODS[job.method](run), seconds=time.monotonic() - began)
+        except BaseException:
+            self.memory = Memory()  # it may be half updated
+            raise
+
+
+@functools.cache
+def load_kernels() -> None:
+    """Load or compile every kernel, by solving a problem that needs them all."""
+    random = np.random.default_rng(0)
+    costs = np.where(random.random((40, 40)) < 0.2, random.random((40, 40)), np.inf)
+    problem = Problem.from_dense(np.full(40, 100.0), costs)
+    packed = replace(problem, capacity=np.full(40, 3.0))
+    Engine().solve(Job(problem, Budget(iterations=2), "ils"))
+    Engine().solve(Job(problem, Budget(iterations=30, gap=-1)))
+    Engine().solve(Job(packed, Budget(iterations=25, gap=-1)))
+    relaxed_graph(problem, cutoffs(problem, np.ones(40, np.int64)))  # as for a large problem

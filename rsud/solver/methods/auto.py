@@ -1,0 +1,155 @@
+"""rsud's own method: raise a bound, round it, search where it points, stop on a proof."""
+
+import math
+
+import numpy as np
+
+from rsud.arrays import Flags
+from rsud.solver.bound import ascend, new_dual
+from rsud.solver.budget import SLICE
+from rsud.solver.closing import BETAS, GREEDY, close_by_savings
+from rsud.solver.descent import descend, kick, new_scratch
+from rsud.solver.graph import Graph, cutoffs, relaxed_graph, restrict, useful_links
+from rsud.solver.incumbent import Incumbent
+from rsud.solver.problem import Solution
+from rsud.solver.rng import generator
+from rsud.solver.run import Run
+from rsud.solver.savings import Savings, carried, move_to, new_savings
+from rsud.solver.tabu import new_tabu, walk
+
+_FIRST_ROUNDS, _MOST_ROUNDS, _GROWTH = 40, 300, 1.4  # of the bound, between two searches
+_CORE_SHARE = 0.005  # a facility that the bound opens less than this is left out of the core
+_LOOSE = 0.004  # a gap above this share of the avoidable cost says that the bound guides little
+# Iterations of each search per iteration of the bound.
+_CORE_EFFORT, _TABU_EFFORT, _FULL_EFFORT = 0.5, 2.0, 0.3
+
+
+def auto(run: Run) -> Solution:
+    return _Search(run).solve()
+
+
+class _Search:
+    def __init__(self, run: Run) -> None:
+        self.run, self.problem, self.budget = run, run.problem, run.budget
+        self.random = generator(run.rng)
+        self.keep = useful_links(self.problem)
+        self.cutoff = cutoffs(self.problem, self.keep)
+        self.graph = relaxed_graph(self.problem, self.cutoff)
+        self.scratch = new_scratch(self.graph)
+        self.best = Incumbent(self.problem, self.budget)
+        self.state: Savings | None = None
+        self.latest = self.best.is_open  # where the last search ended, better or not
+        self.effort = 1  # the iterations that the last rounds of the bound took
+        self.bound = 0.0
+
+    def solve(self) -> Solution:
+        memory = self.run.memory
+        old_rows = memory.old_rows(self.problem)
+        if old_rows is not None and memory.savings:
+            self.state, _ = carried(*memory.savings, self.graph, old_rows)
+        if self.run.start is not None or self.state:
+            state = self._state_at(self.run.start)
+            self._descend(self.graph, state)
+        self.dual = new_dual(self.graph, memory.multipliers(old_rows))
+        self._search()
+        if self.problem.keys is not None:
+            memory.keys, memory.facilities = self.problem.keys, self.problem.facilities
+            memory.multiplier = self.dual.multiplier
+            memory.savings = self.graph, self._state_at(self.best.is_open)
+        return self.best.solution(self.bound)
+
+    def _search(self) -> None:
+        rounds, beta = float(_FIRST_ROUNDS), self.run.first_beta(self.random)
+        while True:
+            effort = self._raise_bound(int(rounds))
+            if self._done() and self.best.cost < math.inf:
+                return
+            self._search_core(beta, math.ceil(effort * _CORE_EFFORT))
+            if self._done():
+                return
+            self._widen()
+            loose = self.best.cost - self.bound > _LOOSE * (self.best.cost - self.dual.low.sum())
+            if self.dual.rounds > 150 or self.dual.converged:
+                if loose:
+                    self._walk(math.ceil(effort * _TABU_EFFORT))
+                self._kick(self.graph, self._state_at(self.best.is_open), math.ceil(effort * _FULL_EFFORT))
+            rounds, beta = min(rounds * _GROWTH, _MOST_ROUNDS), self.random.uniform(*BETAS)
+
+    def _done(self) -> bool:
+        return self.best.proven(self.bound) or self.budget.over
+
+    def _going(self) -> bool:
+        return not self.best.proven(self.bound) and self.budget.step()
+
+    def _raise_bound(self, rounds: int) -> int:
+        """Run that many rounds, and return how many iterations they take."""
+        dual, used = self.dual, self.budget.used
+        if dual.converged:
+            return self.effort
+        goal = dual.rounds + rounds
+        while dual.rounds < goal and (self._going() or not dual.rounds):
+            ascend(self.graph, dual, self.best.cost, SLICE)
+            self.bound = max(self.bound, self.problem.rounded_up(dual.value))
+        self.effort = max(1, self.budget.used - used)
+        return self.effort
+
+    def _search_core(self, beta: float, effort: int) -> None:
+        """Round the bound's answer, and improve it among the facilities that the bound uses."""
+        share = self.dual.share
+        drawn = share > (0.25 if beta == GREEDY else self.random.uniform(0.02, 0.6, len(share)))
+        if self.budget.over:
+            self.best.offer(self.graph, drawn)
+            return
+        core = restrict(self.graph, (share > _CORE_SHARE) | self.best.is_open)
+        state = new_savings(core, drawn)
+        close_by_savings(core, state, beta, self.run.rng)
+        rival = self.best.is_open
+        self._kick(core, state, effort)
+        self.latest = state.is_open
+        if rival.any() and not self._done():
+            # Far-apart districts of two answers are independent: take the better of each.
+            union = restrict(core, rival | state.is_open)
+            self._kick(union, new_savings(union, self.best.is_open), math.ceil(effort / 4))
+
+    def _state_at(self, is_open: Flags | None) -> Savings:
+        if self.state is None:
+            assert is_open is not None
+            self.state = new_savings(self.graph, is_open)
+        elif is_open is not None:
+            move_to(self.graph, self.state, is_open)
+        return self.state
+
+    def _descend(self, graph: Graph, state: Savings) -> None:
+        while not descend(graph, state, self.scratch, SLICE) and self._going():
+            pass
+        self.best.offer(self.graph, state.is_open, state.total[0])
+
+    def _kick(self, graph: Graph, state: Savings, effort: int) -> None:
+        self._descend(graph, state)
+        for _ in range(effort):
+            if not self._going():
+                return
+            kick(graph, state, self.scratch, self.run.rng, SLICE)
+            self.best.offer(self.graph, state.is_open, state.total[0])
+
+    def _walk(self, effort: int) -> None:
+        state = self._state_at(self.latest)
+        tabu = new_tabu(self.graph, state)
+        for _ in range(effort):
+            if not self._going():
+                return
+            walk(self.graph, state, tabu, self.run.rng, SLICE)
+            self.best.offer(self.graph, tabu.best_open, tabu.best_total[0])
+
+    def _widen(self) -> None:
+        """Give more links to the clients whose cutoff holds the bound down or misleads the search."""
+        if np.isinf(self.cutoff).all():
+            return
+        state = self._state_at(self.best.is_open)
+        paid = np.maximum(self.graph.cost[state.best], self.dual.multiplier)
+        if (paid >= self.cutoff).any():
+            near = paid - self.dual.low >= 0.7 * (self.cutoff - self.dual.low)
+            self.keep = np.where(near, 3 * self.keep, self.keep)
+            self.cutoff = cutoffs(self.problem, self.keep)
+            self.graph, self.state = relaxed_graph(self.problem, self.cutoff), None
+            self.dual = new_dual(self.graph, self.dual.multiplier)

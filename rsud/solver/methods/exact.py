@@ -1,0 +1,55 @@
+"""The mixed-integer program, on HiGHS."""
+
+import numpy as np
+
+from rsud.arrays import Ints
+from rsud.solver.budget import Budget
+from rsud.solver.graph import Graph, relaxed_graph
+from rsud.solver.incumbent import Incumbent
+from rsud.solver.methods.agile import savings
+from rsud.solver.methods.capacitated import Packed, packed_quickly
+from rsud.solver.mip import Mip
+from rsud.solver.problem import Solution
+from rsud.solver.run import Run
+
+
+def exact(run: Run) -> Solution:
+    """At a time limit: HiGHS's answer or, if it has none yet, a quick heuristic one."""
+    problem = run.problem
+    if problem.capacity is not None:
+        packed = Packed(problem, run.budget)
+        chosen, bound = _solve(packed.graph, run)
+        if chosen is None:
+            packed = packed_quickly(problem, Budget(iterations=10))
+        else:
+            packed.offer(chosen.astype(np.uint32))
+        return packed.solution(bound)
+    graph = relaxed_graph(problem, np.full(problem.clients, np.inf))
+    chosen, bound = _solve(graph, run)
+    is_open = np.zeros(len(graph.opening), np.bool_)
+    is_open[savings(run).open if chosen is None else graph.facility[chosen]] = True
+    best = Incumbent(problem, run.budget)
+    best.offer(graph, is_open)
+    return best.solution(bound)
+
+
+def _solve(graph: Graph, run: Run) -> tuple[Ints | None, float]:
+    """The link that each client uses, and a bound."""
+    capacity, demand = run.problem.capacity, run.problem.demand
+    owner = np.repeat(np.arange(run.problem.clients), np.diff(graph.start))
+    real = np.flatnonzero(graph.facility < run.problem.facilities)
+    facility, each = graph.facility[real].astype(np.int64), np.arange(len(real))
+    mip = Mip()
+    uses = mip.columns(graph.cost, whole=capacity is not None)
+    opens = mip.columns(graph.opening[:-1], whole=True)
+    mip.rows(run.problem.clients, 1, 1, (owner, uses, 1))
+    mip.rows(len(real), -np.inf, 0, (each, uses[real], 1), (each, opens[facility], -1))
+    if capacity is not None and demand is not None:
+        room = np.minimum(capacity, demand.sum())
+        loads = facility, uses[real], demand[owner[real]]
+        mip.rows(len(room), -np.inf, 0, loads, (np.arange(len(room)), opens, -room))
+    # With capacities, the price of clients that cannot fit would swallow a relative gap.
+    values, bound = mip.solve(run.budget.deadline, run.budget.gap if capacity is None else 0, run.job.seed)
+    if values is None:
+        return None, bound
+    return np.lexsort((values[uses], owner))[graph.start[1:] - 1], bound

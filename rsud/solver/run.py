@@ -1,0 +1,73 @@
+"""What every method is given."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rsud.arrays import Flags, Floats, Ints, carry_over, lookup
+from rsud.solver.budget import Budget
+from rsud.solver.closing import BETAS, GREEDY
+from rsud.solver.graph import Graph
+from rsud.solver.problem import Problem, Solution
+from rsud.solver.rng import Rng
+from rsud.solver.savings import Savings
+
+
+@dataclass
+class Memory:
+    """What a solver keeps from one problem to the next, if their clients have keys."""
+
+    keys: Ints | None = None
+    facilities: int = -1
+    multiplier: Floats | None = None
+    savings: tuple[Graph, Savings] | None = None
+    packed: tuple[Ints, Floats] | None = None  # under capacities: the assignment and the multipliers
+
+    def old_rows(self, problem: Problem) -> Ints | None:
+        """Each client's row in the last problem, or -1. None if the two are unrelated."""
+        if problem.keys is None or self.keys is None or not len(self.keys):
+            return None
+        if problem.facilities != self.facilities:
+            return None
+        return lookup(self.keys, problem.keys)
+
+    def multipliers(self, old_rows: Ints | None) -> Floats | None:
+        if old_rows is None or self.multiplier is None:
+            return None
+        return carry_over(self.multiplier, old_rows, np.nan)
+
+
+@dataclass
+class Job:
+    """One problem, and how to solve it. This is what a worker is sent."""
+
+    problem: Problem
+    budget: Budget
+    method: str = "auto"
+    seed: int = 0
+    start: Flags | None = None  # an open set to start from
+    variance: float = 1.0  # of a random demand, per unit of its mean
+
+    def is_proven(self, answer: Solution) -> bool:
+        return answer.gap is not None and answer.gap <= self.budget.gap
+
+
+@dataclass
+class Run:
+    """One worker's go at a job."""
+
+    job: Job
+    problem: Problem
+    budget: Budget
+    rng: Rng
+    memory: Memory
+    lane: int = 0  # which of the workers this is
+
+    @property
+    def start(self) -> Flags | None:
+        """The job's open set, with a place for the stand-in facility."""
+        return None if self.job.start is None else np.append(self.job.start, True)
+
+    def first_beta(self, random: np.random.Generator) -> float:
+        """One worker begins with the greedy run, and the others with biased ones."""
+        return random.uniform(*BETAS) if self.lane else GREEDY
