@@ -1,6 +1,7 @@
 """Names for the flat arrays that the layers pass to each other."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,10 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 # Unsigned, so that compiled loops skip the test for a negative index.
 Indices = NDArray[np.uint32]
+
+# In a kernel, these give a constant or an unsigned number the one type that callees are compiled for.
+signed = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint32)
 
 
 def offsets(counts: Ints | Flags) -> Ints:

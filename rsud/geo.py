@@ -12,7 +12,8 @@ METRES_PER_DEGREE = 111_195.0
 
 def wrapped(degrees: Floats) -> Floats:
     """A difference of longitudes, the short way round."""
-    return degrees - 360 * np.rint(degrees / 360)
+    turns: Floats = np.rint(degrees / 360)
+    return degrees - 360 * turns
 
 
 def offset(lat: Floats, lon: Floats, to_lat: Floats, to_lon: Floats) -> Floats:

@@ -29,7 +29,8 @@ def open_bytes(path: Path) -> Iterator[tuple[BinaryIO, BufferedReader]]:
         raise InputError(f"{path}: {error.strerror}: check the path and its permissions") from error
     with file:
         try:
-            yield cast(BinaryIO, gzip.open(file)) if file.peek(2)[:2] == b"\x1f\x8b" else file, file
+            packed = file.peek(2)[:2] == b"\x1f\x8b"
+            yield cast(BinaryIO, gzip.GzipFile(fileobj=file)) if packed else file, file
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
             raise InputError(
                 f"{path}: the gzip data is damaged or cut off ({error}): copy it again"

@@ -10,7 +10,7 @@ T = TypeVar("T")
 
 
 async def in_thread(call: Callable[[], T]) -> T:
-    """Like asyncio.to_thread, but a call that hangs (a name lookup, a dead disk) does not hold up the exit."""
+    """Like asyncio.to_thread, but a call that hangs (a name lookup, a dead disk) does not delay the exit."""
     future: Future[T] = Future()
 
     def run() -> None:

@@ -13,6 +13,6 @@ def decode_object(payload: bytes) -> dict[str, Any]:
     """A JSON or msgpack object; an empty one for anything else."""
     codec = msgspec.json if payload[:1] < b"\x80" else msgspec.msgpack
     try:
-        return codec.decode(payload, type=dict[str, Any]) if len(payload) <= _LARGEST else {}  # type: ignore[no-any-return]
+        return codec.decode(payload, type=dict[str, Any]) if len(payload) <= _LARGEST else {}
     except (ValueError, RecursionError):
         return {}

@@ -109,7 +109,8 @@ class Connection:
             raise RunError(f"{error}, before the login: check mqtt.tls and the client certificate") from error
         if code.is_failure:
             raise RunError(
-                f"the broker at {self.address} refused the login ({code}): check mqtt.username and its password"
+                f"the broker at {self.address} refused the login ({code}): "
+                "check mqtt.username and its password"
             )
         self._watch()
 
@@ -145,7 +146,7 @@ class Connection:
         self._write()
 
     async def drain(self, acknowledged: bool = False) -> None:
-        """Wait until all is written and, if asked, acknowledged. Raises RunError if the connection is lost."""
+        """Wait until all is written and, if asked, acknowledged. Raises RunError if the broker is lost."""
         self._write()
         while self.is_open and (self._wire.want_write() or (acknowledged and self._unacknowledged)):
             await asyncio.sleep(0.002)

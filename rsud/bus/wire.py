@@ -97,7 +97,7 @@ class Wire(paho.Client):
 
     def _take_from_paho(self, _client: object, _data: object, message: paho.MQTTMessage) -> None:
         try:
-            self._received.append((message.topic, message.payload, bool(message.retain)))
+            self._received.append((message.topic, bytes(message.payload), bool(message.retain)))
         except UnicodeDecodeError:
             return
 

@@ -50,7 +50,8 @@ def demo(
         path, log_path = Path(name, "rsud.toml"), Path(name, "rsud.log")
         city.write_sites(Path(name, "sites.csv"))
         path.write_text(
-            f'zone = "demo"\nsites = "sites.csv"\nstate_dir = "."\n[mqtt]\nhost = "127.0.0.1"\nport = {port}\n'
+            'zone = "demo"\nsites = "sites.csv"\nstate_dir = "."\n'
+            f'[mqtt]\nhost = "127.0.0.1"\nport = {port}\n'
         )
         config = load_config(path, {})
         say(

@@ -50,7 +50,7 @@ def simulate(
             file.write(msgspec.json.encode({"t": t, "topic": topic, "payload": payload}).decode() + "\n")
 
         results = play.simulate(
-            zone, lambda: read_feed(feed, zone.config, show), gammas, compare, file and publish
+            zone, lambda: read_feed(feed, zone.config, show), gammas, compare, publish if file else None
         )
         if not results.runs:
             raise InputError(

@@ -75,6 +75,7 @@ def _rows(state: dict[str, Any]) -> list[tuple[str, object]]:
         return [(key, state[key]) for key in ("state", "cause") if key in state]
     cycle, energy = state["cycle"], state["energy"]
     saved = energy["always_on_wh"] - energy["used_wh"]
+    share = saved / (energy["always_on_wh"] or 1)
     pins = [
         f"{rsu} {pin['state']}" + (f" for {pin['left_s']} s" if pin["left_s"] else "")
         for rsu, pin in state["pins"].items()
@@ -85,10 +86,7 @@ def _rows(state: dict[str, Any]) -> list[tuple[str, object]]:
         ("vehicles", f"{cycle['vehicles']}, {cycle['uncovered']} without service"),
         ("last cycle", f"number {cycle['seq']}, {cycle['cycle_ms']:.0f} ms"),
         ("gamma", f"{state['gamma']:g}"),
-        (
-            "energy saved",
-            f"{saved / 1000:.3f} kWh ({saved / (energy['always_on_wh'] or 1):.1%}) in {energy['seconds'] / 3600:.1f} h",
-        ),
+        ("energy saved", f"{saved / 1000:.3f} kWh ({share:.1%}) in {energy['seconds'] / 3600:.1f} h"),
         ("pinned", ", ".join(pins) or "none"),
         ("faulty", ", ".join(state["faulty"]) or "none"),
         ("refused", ", ".join(f"{count} {reason}" for reason, count in state["refused"].items()) or "none"),

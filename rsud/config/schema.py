@@ -17,7 +17,7 @@ class Section(Struct, frozen=True, forbid_unknown_fields=True):
     pass
 
 
-class Mqtt(Section):
+class Mqtt(Section, frozen=True):
     host: Name = "localhost"
     port: Port = 1883
     encoding: Literal["msgpack", "json"] = "msgpack"
@@ -38,7 +38,7 @@ class Mqtt(Section):
             raise ValueError("password_file is given without a user: set username")
 
 
-class Control(Section):
+class Control(Section, frozen=True):
     period_s: Annotated[float, Meta(ge=0.02, le=60)] = 1.0
     deadline_s: Annotated[float, Meta(ge=0.005, le=60)] | None = None
     vehicle_timeout_s: Positive = 5.0
@@ -66,19 +66,19 @@ class Control(Section):
         return self.lease_s or max(10.0, 4 * self.period_s)
 
 
-class Forecast(Section):
+class Forecast(Section, frozen=True):
     horizon_s: Annotated[float, Meta(ge=1, le=600)] = 30.0
     memory_s: Amount = 600.0
 
 
-class Solver(Section):
+class Solver(Section, frozen=True):
     method: Literal["auto", "savings", "agile", "ils", "biased-ils", "simils", "exact"] = "auto"
     workers: Annotated[int, Meta(ge=0, le=64)] | None = None
     gap: Annotated[float, Meta(ge=0, lt=1)] = 0.001
     seed: int = 0
 
 
-class Rsu(Section):
+class Rsu(Section, frozen=True):
     range_m: Annotated[float, Meta(gt=0, le=LONGEST_RANGE_M)] = 300.0
     wake_s: Annotated[float, Meta(ge=0, le=LONGEST_WAKE_S)] = 2.0
     on_watts: Amount = 13.6
@@ -90,12 +90,12 @@ class Rsu(Section):
             raise ValueError(f"sleep_watts ({self.sleep_watts:g}) is above on_watts: set both")
 
 
-class Cost(Section):
+class Cost(Section, frozen=True):
     gamma: Annotated[float, Meta(ge=0, le=1e6)] = 10.0
     link_watts: Amount = 0.13
 
 
-class Service(Section):
+class Service(Section, frozen=True):
     target_mbps: Amount = 10.0
     min_mbps: Amount = 0.5
     target_delay_s: Amount = 0.5
@@ -110,18 +110,18 @@ class Service(Section):
             raise ValueError(f"max_delay_s ({self.max_delay_s:g}) is below target_delay_s: set both")
 
 
-class Http(Section):
+class Http(Section, frozen=True):
     port: Port | None = None
     host: Name = "127.0.0.1"
     metrics: bool = True
 
 
-class Log(Section):
+class Log(Section, frozen=True):
     level: Literal["debug", "info", "warning", "error"] = "info"
     format: Literal["auto", "json", "console"] = "auto"
 
 
-class Config(Section):
+class Config(Section, frozen=True):
     sites: File
     zone: Name = "default"
     state_dir: File | None = None

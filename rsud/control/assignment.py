@@ -10,7 +10,7 @@ from rsud.solver.budget import Budget
 from rsud.solver.methods.capacitated import packed_quickly
 from rsud.solver.problem import Problem
 
-K = dict(slack=4.0)
+_SLACK_M = 4.0  # of range that a vehicle should have left a period from now
 _ONWARD_S = 10.0  # among equals, the RSU that is nearest after this long wins
 _LEAVING, _SLIPPING, _OUT_OF_RANGE = 2.0, 4.0, 12.0  # in units of the dearest link
 
@@ -23,7 +23,7 @@ def assign(tick: Tick, current: Ints, awake: Flags, staying: Flags, model: Model
     score = np.empty(len(tick.link_cost))
     # An assignment has to last until the next one, a period from now.
     courses = np.column_stack(
-        [fleet.after(control.period_s), fleet.after(_ONWARD_S), fleet.margin + K["slack"]]
+        [fleet.after(control.period_s), fleet.after(_ONWARD_S), fleet.margin + _SLACK_M]
     )
     _score(
         model.coverage.grid,

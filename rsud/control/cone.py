@@ -9,8 +9,9 @@ from rsud.control.fleet import Fleet
 from rsud.control.needs import Needs
 from rsud.network.coverage import Coverage, spots
 
-K = dict(swerve=3.0, widest=25.0, soft=0.15, far=20.0, overlap=1.0)
 ACCELERATION, TOWN_SPEED = 2.0, 14.0
+_SWERVE, _WIDEST_M = 2.0, 25.0  # m/s2 by which a vehicle may leave its course, and the margin's limit
+_HINT_WATTS, _HINT_S = 0.15, 20.0
 _MOST_STRETCHES = 120_000
 _TURNS = (-90, -60, -30, 30, 60, 90)
 _TURNS_FROM_S = 8.0  # over a longer time than this, a margin cannot stand in for a turn
@@ -31,10 +32,9 @@ def cone(fleet: Fleet, doubt: Floats, coverage: Coverage, lead_s: float, period_
     )
     age, speed = fleet.age[rows, None], fleet.speed[rows, None]
     end = (age + lead_s) * np.arange(1, steps + 1) / steps
-    begin = np.maximum(0, end - K["overlap"] * period_s)
+    begin = np.maximum(0, end - period_s)
     margin = (
-        np.minimum(K["swerve"] / 2 * begin**2 * np.minimum(speed / TOWN_SPEED, 1), K["widest"])
-        * doubt[rows, None]
+        np.minimum(_SWERVE / 2 * begin**2 * np.minimum(speed / TOWN_SPEED, 1), _WIDEST_M) * doubt[rows, None]
         + fleet.margin[rows, None]
     )
     reach = farthest(speed, begin), farthest(speed, end)
@@ -50,8 +50,8 @@ def cone(fleet: Fleet, doubt: Floats, coverage: Coverage, lead_s: float, period_
 def onward(fleet: Fleet, doubt: Floats, coverage: Coverage, lead_s: float, horizon_s: float) -> Needs:
     """The road straight on, beyond `lead_s`: a hint at which RSU would serve a vehicle longest."""
     rows = np.flatnonzero((doubt > 0.7) & (fleet.speed > 3))[:2000]
-    eta = lead_s + np.linspace(0, min(horizon_s, K["far"]), 6)[1:]
+    eta = lead_s + np.linspace(0, min(horizon_s, _HINT_S), 6)[1:]
     points = fleet.xy[rows, None] + fleet.facing[rows, None] * (fleet.speed[rows, None] * eta)[..., None]
     stretch = spots(points.reshape(-1, 2))
-    worth = np.tile(K["soft"] * (1 - np.arange(5) / 6), len(rows))
+    worth = np.tile(_HINT_WATTS * (1 - np.arange(5) / 6), len(rows))
     return Needs(stretch, coverage.signatures(stretch), worth, np.tile(eta, len(rows)))

@@ -14,8 +14,7 @@ from rsud.control.guard import secure
 from rsud.control.model import Model, Tick, formulate
 from rsud.control.needs import NO_NEEDS
 from rsud.control.roster import Roster
-from rsud.control.standing import K as S
-from rsud.control.standing import standing_problem
+from rsud.control.standing import YOUNG_S, standing_problem
 from rsud.control.switchboard import Switchboard
 from rsud.network.coverage import Coverage
 from rsud.network.zone import Zone
@@ -25,7 +24,8 @@ from rsud.solver.run import Job
 from rsud.telemetry.inbox import Inbox
 from rsud.telemetry.tracks import Tracks
 
-K = dict(patience=40, first=400, settle=4.5, early=0.05, busy=0.25)
+_TICK_PATIENCE, _PLAN_PATIENCE = 40, 150  # iterations without a gain, after which a search rests
+_PLAN_EVERY_S = 5.0
 
 
 class Mode(StrEnum):
@@ -120,7 +120,7 @@ class Controller:
         if self._solution and self._problem and problem.equals(self._problem):
             return None
         self._problem, self._solution = problem, None
-        budget = Budget(patience=K["patience"], gap=config.solver.gap)
+        budget = Budget(patience=_TICK_PATIENCE, gap=config.solver.gap)
         start = board.is_on & coverage.grid.usable
         return Job(problem, budget, config.solver.method, config.solver.seed + self.seq, start)
 
@@ -142,7 +142,7 @@ class Controller:
         decision.commands += board.switch(idle & board.pinned(False), False, "pinned", tick.now)
         decision.commands += board.switch(idle & board.is_on, False, "not_needed", tick.now)
         owned, in_range = tick.fleet.owned, tick.fleet.links.counts > 0
-        full = (rsu < 0) & (tick.fleet.links.count(awake) > 0)
+        full = (rsu < 0) & (tick.fleet.links.among(awake) > 0)
         decision.figures = {
             "mode": self.mode.value,
             "vehicles": int(owned.sum()),
@@ -161,24 +161,16 @@ class Controller:
     def plan(self, now: float) -> Job | None:
         """Between two ticks: the job for a new standing set, if one is due."""
         memory, config = self.forecast.memory, self.zone.config
-        pause_s = 1.0 if memory.watched_s < S["young"] else S["every"]
+        pause_s = 1.0 if memory.watched_s < YOUNG_S else _PLAN_EVERY_S
         if now - self._planned_at < pause_s - config.control.period_s / 2 or self.mode is Mode.PAUSED:
             return None
         self._planned_at = now
-        if (
-            S.get("once")
-            and memory.watched_s < S["young"]
-            and not S["once"] - 1 < memory.watched_s <= S["once"]
-            and not 3 < memory.watched_s <= 4.5
-        ):
-            self._planned_at = now
-            return None
         free = self.zone.sites.always_on | self.board.pinned(True)
         problem = standing_problem(memory, self.model, self.standing, free)
         if problem is None:
             self.standing[:] = False
             return None
-        budget = Budget(patience=S["patience"], gap=config.solver.gap)
+        budget = Budget(patience=_PLAN_PATIENCE, gap=config.solver.gap)
         return Job(problem, budget, seed=config.solver.seed + self.seq, start=self.standing.copy())
 
     def adopt(self, plan: Solution) -> None:

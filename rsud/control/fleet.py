@@ -9,7 +9,7 @@ from rsud.network.coverage import Coverage, Links
 from rsud.network.zone import Zone
 from rsud.telemetry.tracks import Tracks
 
-K = dict(noise=1.5, floor=1.5)
+_CLEAN_SCATTER_M, _MARGIN_PER_SCATTER = 1.5, 1.5  # curves alone scatter a track by the former
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def survey(tracks: Tracks, zone: Zone, coverage: Coverage, now: float, lookahead
         slot, xy, speed, owned = slot[near], xy[near], speed[near], owned[near]
     links = coverage.links_at(np.where(owned[:, None], xy, np.nan))
     age = np.clip(now - tracks.fixed[slot], 0, tracks.timeout)
-    margin = K["noise"] * np.maximum(0, tracks.scatter[slot] - K["floor"])
+    margin = _MARGIN_PER_SCATTER * np.maximum(0, tracks.scatter[slot] - _CLEAN_SCATTER_M)
     return Fleet(
         slot,
         tracks.key[slot],

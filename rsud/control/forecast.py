@@ -11,12 +11,15 @@ from rsud.control.trails import Steps, Trails
 from rsud.network.coverage import Coverage
 from rsud.network.zone import Zone
 
-K = dict(sure=1.5, extra=2.0, slow=3.0, calm=0.3)
+_LEAD_PERIODS = 2.0
+_SURE_PASSAGES = 1.5  # this many trails ahead of a vehicle leave no doubt about its way
+_CRAWL = 3.0  # m/s
+_BUSY_DOUBT = 0.3
 
 
 def lead_time(zone: Zone) -> float:
     """How long before a vehicle needs an RSU it must be woken: to wake, to assign, and to be heard."""
-    return float(zone.sites.wake_s.max()) + K["extra"] * zone.config.control.period_s
+    return float(zone.sites.wake_s.max()) + _LEAD_PERIODS * zone.config.control.period_s
 
 
 class Forecast:
@@ -30,22 +33,21 @@ class Forecast:
         period_s = self.zone.config.control.period_s
         steps = self.trails.extend(fleet, self.coverage, now, period_s)
         if feed_is_alive:  # a feed that is down says nothing about the road
-            ours = Steps(*(column[self._within_area(steps.stretch)] for column in steps))
+            ours = Steps._make(column[self._within_area(steps.stretch)] for column in steps)
             self.memory.learn(fleet, ours, period_s, self.zone.config.forecast.memory_s)
 
     def needs(self, fleet: Fleet) -> Needs:
         config, lead_s = self.zone.config, lead_time(self.zone)
         followed, known = self.trails.forecast(fleet, lead_s, config.forecast.horizon_s)
-        doubt = np.maximum(0, 1 - known / K["sure"])
+        doubt = np.maximum(0, 1 - known / _SURE_PASSAGES)
         # On a busy road, the vehicles in front have shown all that there is to reach.
         busy = fleet.links.most(self.memory.busy) > 0.7
         rows = np.flatnonzero(busy & (doubt > 0))
-        doubt[rows[self.trails.scouted(fleet.xy[rows]) | (fleet.speed[rows] < K["slow"])]] = 0
-        doubt[busy] *= K["calm"]
+        doubt[rows[self.trails.scouted(fleet.xy[rows]) | (fleet.speed[rows] < _CRAWL)]] = 0
+        doubt[busy] *= _BUSY_DOUBT
         # Trails carry no margin, so they do not speak for a vehicle whose position is in doubt.
         doubt = np.where(fleet.margin > 3, np.maximum(doubt, 0.01), doubt)
         ahead = cone(fleet, doubt, self.coverage, lead_s, config.control.period_s)
-        self.dbg = int((doubt > 0).sum())
         hints = onward(fleet, doubt, self.coverage, lead_s, config.forecast.horizon_s)
         return merged(*(part.rows(self._within_area(part.stretch)) for part in (followed, ahead, hints)))
 

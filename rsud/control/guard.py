@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Indices, Ints
+from rsud.arrays import Flags, Floats, Ints
 from rsud.control.model import Tick
 from rsud.jit import kernel
+from rsud.network.coverage import Links
 
 
 def secure(tick: Tick, wanted: Flags, ready_in: Floats, lead_s: Floats, is_on: Flags) -> tuple[Flags, Flags]:
@@ -16,9 +17,9 @@ def secure(tick: Tick, wanted: Flags, ready_in: Floats, lead_s: Floats, is_on: F
     staying, wake = wanted & is_on, np.zeros(len(is_on), np.bool_)
     hold = np.zeros_like(wake)
     board = wanted, is_on, ready_in, lead_s, staying, wake, hold
-    _secure(np.arange(len(fleet)), np.zeros(len(fleet)), *fleet.links, *board)
+    _secure(np.arange(len(fleet)), np.zeros(len(fleet)), fleet.links, *board)
     _secure(
-        urgent[np.argsort(tick.needs.eta[urgent], kind="stable")], tick.needs.eta, *tick.need_links, *board
+        urgent[np.argsort(tick.needs.eta[urgent], kind="stable")], tick.needs.eta, tick.need_links, *board
     )
     return wake, hold
 
@@ -27,9 +28,7 @@ def secure(tick: Tick, wanted: Flags, ready_in: Floats, lead_s: Floats, is_on: F
 def _secure(
     rows: Ints,
     eta: Floats,
-    start: Ints,
-    site: Indices,
-    reach: Floats,
+    reaching: Links,
     wanted: Flags,
     is_on: Flags,
     ready_in: Floats,
@@ -38,6 +37,7 @@ def _secure(
     wake: Flags,
     hold: Flags,
 ) -> None:
+    start, site, reach = reaching
     for row in rows:
         links = range(start[row], start[row + 1])
         first_ready, first_staying, first_held, planned, nearest = np.inf, np.inf, np.inf, -1, -1

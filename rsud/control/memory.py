@@ -10,7 +10,7 @@ from rsud.control.trails import Steps
 
 _MOST = 40_000  # stretches
 _CROWD_S = 40.0  # how fast the count of vehicles around an RSU follows the traffic
-K = dict(busy=6.0)
+_BUSY_CROWD = 10.0  # vehicles in range
 
 
 class RoadMemory:
@@ -24,7 +24,7 @@ class RoadMemory:
     @property
     def busy(self) -> Floats:
         """From 0 to 1 for each RSU: how sure it is that the next vehicle is never far."""
-        return -np.expm1(-((self.crowd / K["busy"]) ** 4))
+        return -np.expm1(-((self.crowd / _BUSY_CROWD) ** 4))
 
     def learn(self, fleet: Fleet, steps: Steps, seconds: float, memory_s: float) -> None:
         if not memory_s or not (len(fleet) or self.watched_s):

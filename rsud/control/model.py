@@ -19,7 +19,6 @@ _NEED_KEYS = 2**62  # above every vehicle's key
 _MOST_NEED_LINKS = 60_000
 _SPARE_CAPACITY = 0.15  # for the vehicles that arrive while another RSU wakes
 _MOST_DISCOUNT = 0.9  # an RSU that nobody uses must still be worth switching off
-K = dict(off=1.0, on=1.0)
 
 
 @dataclass(frozen=True)
@@ -55,13 +54,11 @@ class Model:
         sites, config = self.zone.sites, self.zone.config
         watts = sites.on_watts - sites.sleep_watts
         switch = config.control.switch_joules / horizon_s
-        cost = np.where(
-            is_on, watts - np.minimum(K["on"] * switch, _MOST_DISCOUNT * watts), watts + K["off"] * switch
-        )
+        cost = np.where(is_on, watts - np.minimum(switch, _MOST_DISCOUNT * watts), watts + switch)
         return np.where(stays_on, 0.0, cost)
 
     def unserved_price(self, service: Ints, dearest: float) -> Floats:
-        """Where capacity is scarce: far above the dearest service, and tenfold per unit of demand for each rank."""
+        """Under capacities: far above the dearest service, and tenfold for each rank of priority."""
         demand, rank = self.services.demand, self.services.rank
         units = np.maximum(demand / demand[demand > 0].min(initial=1), 1)
         return (4 * dearest * units * 10.0 ** (rank * min(1.0, 5 / max(1, rank.max()))))[service]  # type: ignore[no-any-return]
@@ -108,6 +105,6 @@ def _most_fragile(tick: Tick, is_on: Flags) -> Ints:
     counts = tick.need_links.counts
     if counts.sum() <= _MOST_NEED_LINKS:
         return np.flatnonzero(counts)
-    fragility = np.minimum(tick.need_links.count(is_on), 4) * 4 + counts
+    fragility = np.minimum(tick.need_links.among(is_on), 4) * 4 + counts
     order = np.argsort(fragility.astype(np.uint16), kind="stable")
     return np.sort(order[: np.searchsorted(counts[order].cumsum(), _MOST_NEED_LINKS)])

@@ -14,7 +14,7 @@ class Needs(NamedTuple):
     eta: Floats  # seconds until a vehicle may be there; inf if none is on its way
 
     def rows(self, chosen: Ints) -> "Needs":
-        return Needs(*(column[chosen] for column in self))
+        return Needs._make(column[chosen] for column in self)
 
 
 NO_NEEDS = Needs(np.zeros((0, 5)), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))

@@ -12,25 +12,26 @@ from rsud.control.memory import RoadMemory
 from rsud.control.model import Model
 from rsud.solver.problem import Problem
 
-K = dict(visit=1.5, horizon=5.0, young=10.0, every=5.0, patience=150, least=0.01, floor=0.0)
+YOUNG_S = 10.0  # a memory this short is too little to go by for an earlier answer to count
+_HORIZONS = 8.0  # a standing RSU has this many forecast horizons to pay for its switch
+_VISIT_S, _VISIT_WEIGHT = 6.0, 3.0  # how long an RSU is on for one passage, and how much that is disliked
 
 
 def standing_problem(memory: RoadMemory, model: Model, standing: Flags, free: Flags) -> Problem | None:
     """None if no road is busy. The `free` RSUs are on in any case."""
     busy, config = memory.busy, model.zone.config
-    if busy.max() < K["least"]:
+    if busy.max() < 0.01:
         return None
     links = model.coverage.links(memory.stretch)
-    weight = np.maximum(links.most(busy), K["floor"] * busy.max())
+    weight = links.most(busy)
     passages, vehicles = memory.counts.T * weight / memory.watched_s
     watts = model.zone.sites.on_watts - model.zone.sites.sleep_watts
-    visit_joules = K["visit"] * (config.control.switch_joules / 2 + 6 * float(watts.mean()))
+    visit_joules = _VISIT_WEIGHT * (config.control.switch_joules / 2 + _VISIT_S * float(watts.mean()))
     rows = np.flatnonzero(passages * visit_joules > 1e-3 * watts.mean())
     links = links.rows(rows)
     service = np.minimum(memory.service[rows], len(model.services.demand) - 1)
     cost = (model.price(links, service) - config.cost.link_watts) * np.repeat(vehicles[rows], links.counts)
     price = passages[rows] * visit_joules + vehicles[rows] * model.gamma
-    # At first there is too little to go by for an earlier answer to count.
-    horizon_s = np.inf if memory.watched_s < K["young"] else K["horizon"] * config.forecast.horizon_s
+    horizon_s = np.inf if memory.watched_s < YOUNG_S else _HORIZONS * config.forecast.horizon_s
     opening = model.opening(standing, free, min(horizon_s, 1e4))
     return Problem(opening, links.start, links.site, np.maximum(cost, 0), np.ones(len(rows)), price)

@@ -38,7 +38,7 @@ class Switchboard:
 
     @property
     def faulty(self) -> Flags:
-        return np.isfinite(self.retry_at)
+        return self.retry_at < np.inf
 
     def awake(self, now: float) -> Flags:
         return self.awake_at <= now + _INSTANT

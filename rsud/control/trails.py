@@ -22,7 +22,7 @@ _STEPS, _BUCKETS = 1 << 18, 1 << 15
 _CELL_M, _SECTORS = 30.0, 8
 _SHORTEST_M, _LONGEST_M = 4.0, 150.0  # of a step: a shorter one waits, a longer one breaks the trail
 _MOST_VISITS = 150_000  # steps that one forecast may look at
-K = dict(soft=0.3, overlap=1.0)
+_WATTS_PER_S = 0.3  # what it is worth to reach the road that a vehicle is expected on, per second of it
 
 
 class Ring(NamedTuple):
@@ -46,11 +46,13 @@ class Steps(NamedTuple):
 
 class Trails:
     def __init__(self) -> None:
-        numbers = np.zeros((3, _STEPS), np.int64)
+        signature, number, successor = np.zeros((3, _STEPS), np.int64)
         self.ring = Ring(
             np.zeros((_STEPS, 4)),
             np.zeros(_STEPS),
-            *numbers,
+            signature,
+            number,
+            successor,
             np.zeros((_BUCKETS, PASSAGES), np.int64),
             np.zeros(_BUCKETS, np.int64),
         )
@@ -74,7 +76,7 @@ class Trails:
         laying = np.flatnonzero(moved & ~broken)
         ends, seconds = np.hstack([tip.T[laying, :2], fleet.xy[laying]]), (here - tip)[2, laying]
         # One RSU has to reach only as much of a step as is driven in one period.
-        share = np.minimum(1, K["overlap"] * period_s / np.maximum(seconds, 1e-3))
+        share = np.minimum(1, period_s / np.maximum(seconds, 1e-3))
         share = np.where(step[laying] > 0, share, 1.0)[:, None]
         stretch = np.column_stack(
             [ends[:, 2:] + share * (ends[:, :2] - ends[:, 2:]), ends[:, 2:], np.zeros(len(ends))]
@@ -100,13 +102,13 @@ class Trails:
         passages = int(np.clip(visits / (lead_s + 3), 1, PASSAGES))
         horizon_s = horizon_s if visits > PASSAGES * (lead_s + horizon_s) else 0.0
         known = np.zeros(len(fleet), np.int64)
-        vehicles = np.column_stack([fleet.xy, fleet.facing, fleet.speed, fleet.age, reach])
+        vehicles = np.column_stack([fleet.xy, fleet.facing, fleet.age, reach])
         count = _follow(
             self.ring, vehicles, passages, lead_s, horizon_s, known, self._worth, self._eta, self._touched
         )
         at = self._touched[:count]
         stretch = np.column_stack([self.ring.ends[at], np.zeros(count)])
-        needs = Needs(stretch, self.ring.signature[at], K["soft"] * self._worth[at], self._eta[at])
+        needs = Needs(stretch, self.ring.signature[at], _WATTS_PER_S * self._worth[at], self._eta[at])
         self._worth[at] = 0
         return needs, known
 
@@ -114,12 +116,12 @@ class Trails:
 @inline
 def _sector(east: float, north: float) -> int:
     # Offset, so that no border lies along a compass point or a diagonal, as roads so often do.
-    return int(math.floor(math.atan2(east, north) / (2 * math.pi) * _SECTORS + 0.37)) % _SECTORS
+    return math.floor(math.atan2(east, north) / (2 * math.pi) * _SECTORS + 0.37) % _SECTORS
 
 
 @inline
 def _bucket(x: float, y: float, sector: int) -> int:
-    cell = int(math.floor(x / _CELL_M)) * 73856093 + int(math.floor(y / _CELL_M)) * 19349663
+    cell = math.floor(x / _CELL_M) * 73856093 + math.floor(y / _CELL_M) * 19349663
     return ((cell + sector * 83492791) * 2654435761 >> 16) % _BUCKETS
 
 
@@ -182,7 +184,7 @@ def _follow(
     count = 0
     for v in range(len(vehicles)):
         x, y, east, north = vehicles[v, 0], vehicles[v, 1], vehicles[v, 2], vehicles[v, 3]
-        speed, age, reach = vehicles[v, 4], vehicles[v, 5], vehicles[v, 6]
+        age, reach = vehicles[v, 4], vehicles[v, 5]
         bucket, usable = _bucket(x, y, _sector(east, north)), 0
         for place in range(PASSAGES):
             usable += _leads_on(r, r.passages[bucket, place], x, y)

@@ -1,4 +1,4 @@
-"""The read-only HTTP listener. It runs in threads of its own and sees only snapshots, so it delays no cycle."""
+"""The read-only HTTP listener. It has its own threads and sees only snapshots, so it delays no cycle."""
 
 import json
 import socket

@@ -1,4 +1,4 @@
-"""Telemetry on its way to the inbox. Under a flood, the newest message of each topic waits and older ones go."""
+"""Telemetry on its way to the inbox. Under a flood, only the newest message of each topic is kept."""
 
 import time
 from collections import OrderedDict

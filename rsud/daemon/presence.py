@@ -108,8 +108,8 @@ class Presence:
                 lease = status.get("lease_s")
                 self._rival_until = -math.inf
                 if status.get("state") == "online" and status.get("instance") != self.instance:
-                    self._rival_until = time.monotonic() + (
-                        min(lease, 600) if type(lease) in (int, float) else 10
+                    self._rival_until = time.monotonic() + min(
+                        600, lease if isinstance(lease, int | float) else 10
                     )
                     log.error(
                         "zone_taken",

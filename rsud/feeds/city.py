@@ -29,9 +29,9 @@ class City:
     def __init__(self, size_m: float, sites: int, seed: int = 0) -> None:
         self.seed, self.streets = seed, max(2, round(size_m / _BLOCK_M) + 1)
         random = np.random.default_rng(seed)
-        grid = np.stack(np.indices((self.streets, self.streets)), axis=-1) * size_m / (self.streets - 1)
+        grid = np.indices((self.streets, self.streets)).transpose(1, 2, 0) * size_m / (self.streets - 1)
         self.junction: Floats = grid + random.uniform(-_JITTER_M, _JITTER_M, grid.shape)
-        # Every second junction first, so that few sites still reach every street; then the middles of streets.
+        # Every second junction first, so that few sites reach every street; then the middles of streets.
         corners = self.junction.reshape(-1, 2)
         rank = np.indices(grid.shape[:2]).sum(axis=0).ravel() % 2 + random.random(len(corners))
         middles = np.vstack(

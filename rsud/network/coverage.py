@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Indices, Ints, carry_over, least_per_row, offsets, spans
+from rsud.arrays import Flags, Floats, Indices, Ints, carry_over, least_per_row, offsets, signed, spans
 from rsud.jit import inline, inner, kernel
 from rsud.network.sites import Sites
 
@@ -51,9 +51,9 @@ class Links(NamedTuple):
         greatest = np.maximum.reduceat(np.append(values[self.site], 0.0), self.start[:-1])
         return np.where(self.counts > 0, greatest, 0.0)
 
-    def count(self, among: Flags) -> Ints:
+    def among(self, these: Flags) -> Ints:
         """How many sites of each row are among these."""
-        return np.diff(offsets(among[self.site])[self.start])
+        return np.diff(offsets(these[self.site])[self.start])
 
 
 def spots(points: Floats) -> Floats:
@@ -115,14 +115,13 @@ class Coverage:
     def outside(self, points: Floats) -> Floats:
         """How far each point lies outside the rectangle around all that the sites reach."""
         corner, size, cells = self.grid.frame[:2], self.grid.frame[2], self.grid.frame[3:]
-        return np.hypot(*(points - np.clip(points, corner, corner + size * cells)).T)
+        return np.hypot(*(points - np.clip(points, corner, corner + size * cells)).T)  # type: ignore[no-any-return]
 
     def reach(self, site: Indices | Ints, points: Floats) -> Floats:
         """The distance from each site to its point, as a share of its range."""
         g = self.grid
-        return (
-            np.hypot((points[:, 0] - g.x[site]) * g.stretch[site], points[:, 1] - g.y[site]) / g.range_m[site]
-        )
+        metres: Floats = np.hypot((points[:, 0] - g.x[site]) * g.stretch[site], points[:, 1] - g.y[site])
+        return metres / g.range_m[site]
 
 
 @inline
@@ -143,23 +142,18 @@ def _reaching(g: Grid, stretches: Floats, n: int, site: Indices, squared: Floats
 
     If none reaches all of it with the margin, then those that reach its end must do.
     """
-    x0, y0, x1, y1, margin = (
-        stretches[n, 0],
-        stretches[n, 1],
-        stretches[n, 2],
-        stretches[n, 3],
-        stretches[n, 4],
-    )
+    x0, y0, x1, y1 = stretches[n, 0], stretches[n, 1], stretches[n, 2], stretches[n, 3]
+    margin = stretches[n, 4]
     cell, end = _cell(g, x1, y1), np.uint64(at)
     for _ in range(2 * (cell >= 0)):
         for k in range(np.uint64(g.start[cell]), np.uint64(g.start[cell + 1])):
             i = g.near[k]
             site[end], squared[end] = i, max(squared_distance(g, i, x0, y0), squared_distance(g, i, x1, y1))
             end += np.uint64(g.usable[i] & (squared[end] <= max(g.range_m[i] - margin, 0.0) ** 2))
-        if np.int64(end) > at:
+        if signed(end) > at:
             break
         x0, y0, margin = x1, y1, 0.0
-    return np.int64(end)  # type: ignore[return-value]
+    return signed(end)
 
 
 @kernel
@@ -183,6 +177,6 @@ def _link(g: Grid, stretches: Floats, start: Ints, site: Indices, reach: Floats)
 def _sign(g: Grid, stretches: Floats, site: Indices, squared: Floats, signature: Ints) -> None:
     for n in range(len(stretches)):
         total = 0
-        for k in range(_reaching(g, stretches, n, site, squared, np.int64(0))):  # type: ignore[arg-type]
+        for k in range(_reaching(g, stretches, n, site, squared, signed(0))):
             total += g.token[site[k]]
         signature[n] = total & (2**62 - 1)

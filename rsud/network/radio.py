@@ -38,7 +38,7 @@ def shortfall(reach: Floats, service: Service) -> Floats:
 
 
 def _logistic(value: Floats) -> Floats:
-    return (1 + np.tanh(value / 2)) / 2
+    return (1 + np.tanh(value / 2)) / 2  # type: ignore[no-any-return]
 
 
 class Services:

@@ -86,7 +86,7 @@ class Ledger:
             gamma,
             seconds=len(counted) * period_s,
             kwh=watts * period_s / 3.6e6,
-            saved=round(1 - watts / always_on, 12) if always_on else 0.0,
+            saved=round(1 - watts / always_on, 12) + 0.0 if always_on else 0.0,
             rsus_on=on / len(counted),
             served=served / judged if judged else None,
             mean_mbps=mbps / served if served else None,

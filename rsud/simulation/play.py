@@ -83,7 +83,7 @@ def _play_rsud(
             send(controller.all_on("start", now))
         if job := controller.prepare(now):
             job.budget.iterations = _ITERATIONS_PER_S * control.deadline
-        send(controller.finish(job and engine.solve(job)))
+        send(controller.finish(engine.solve(job) if job else None))
         if job := controller.plan(now):
             job.budget.iterations = 2 * _ITERATIONS_PER_S * control.deadline
             controller.adopt(engine.solve(job))

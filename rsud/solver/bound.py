@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Indices
+from rsud.arrays import Flags, Floats, Indices, signed
 from rsud.jit import inner, kernel
 from rsud.solver.graph import Graph
 
@@ -98,12 +98,12 @@ def _relax(g: Graph, d: Dual) -> tuple[float, int]:
             k = np.uint32(k + 1)
         d.reach[j], d.slope[j] = k, 1.0
         value += offer
-        work += np.int64(k - g.start[j]) // 2
+        work += signed(k - g.start[j]) // 2
     for i in range(len(d.reduced)):
         d.chosen[i] = d.reduced[i] < 0
         if d.chosen[i]:
             value += d.reduced[i]
-            work += np.int64(g.column[i + 1] - g.column[i]) // 2
+            work += signed(g.column[i + 1] - g.column[i]) // 2
             for entry in range(g.column[i], g.column[i + 1]):
                 d.slope[g.client[entry]] -= g.link[entry] < d.reach[g.client[entry]]
     return value, work

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rsud.arrays import Floats, Indices
+from rsud.arrays import Floats, Indices, signed
 from rsud.jit import kernel
 from rsud.solver.graph import Graph
 from rsud.solver.rng import Rng, geometric
@@ -45,4 +45,4 @@ def _close(
         s.work[0] += count
         count = kept
         if count:
-            flip(g, s, np.int64(head[place % ranked]))  # type: ignore[arg-type]  # one signature for flip
+            flip(g, s, signed(head[place % ranked]))

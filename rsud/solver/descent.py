@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Indices, Ints
+from rsud.arrays import Flags, Floats, Indices, Ints, signed
 from rsud.jit import inline, inner, kernel
 from rsud.solver.graph import Graph
 from rsud.solver.rng import Rng, below, uniform
@@ -35,7 +35,7 @@ def descend(g: Graph, s: Savings, t: Scratch, work: int) -> bool:
         if s.work[0] >= limit:
             return False
         s.stale_count[0] -= 1
-        i = np.int64(s.stale[s.stale_count[0]])
+        i = signed(s.stale[s.stale_count[0]])
         s.is_stale[i] = False
         if t.frozen[i]:
             continue
@@ -63,7 +63,7 @@ def _move(g: Graph, s: Savings, t: Scratch, i: int) -> None:
 def _best_opening_near(g: Graph, s: Savings, t: Scratch, i: int) -> int:
     """The most profitable of facility i and the stale closed ones on top of the stack."""
     for n in range(max(0, s.stale_count[0] - 256), s.stale_count[0]):
-        other = np.int64(s.stale[n])
+        other = signed(s.stale[n])
         if not s.is_open[other] and not t.frozen[other] and saving(g, s, other) > saving(g, s, i):
             i = other
     return i
@@ -77,7 +77,7 @@ def _best_swap(g: Graph, s: Savings, t: Scratch, leaving: int) -> tuple[int, flo
     refund undoes that (Resende and Werneck, "A fast swap-based local search procedure for
     location problems").
     """
-    count, work = 0, np.int64(g.column[leaving + 1] - g.column[leaving]) + 20
+    count, work = 0, signed(g.column[leaving + 1] - g.column[leaving]) + 20
     for entry in range(g.column[leaving], g.column[leaving + 1]):
         j = g.client[entry]
         if s.best[j] != g.link[entry]:
@@ -92,14 +92,14 @@ def _best_swap(g: Graph, s: Savings, t: Scratch, leaving: int) -> tuple[int, flo
             t.refunded[count] = i
             count += t.refund[i] == 0
             t.refund[i] += high - max(low, g.cost[k])
-        work += np.int64(s.second[j] - g.start[j]) + 4
+        work += signed(s.second[j] - g.start[j]) + 4
     best, most = -1, 0.0
     for n in range(count):
         i = t.refunded[n]
         profit = s.gain[i] - g.opening[i] + t.refund[i]
         t.refund[i] = 0.0
         if profit > most and not s.is_open[i] and not t.frozen[i]:
-            best, most = np.int64(i), profit
+            best, most = signed(i), profit
     s.work[0] += work + count
     return best, most + g.opening[leaving] - s.loss[leaving]
 
@@ -113,14 +113,14 @@ def kick(g: Graph, s: Savings, t: Scratch, rng: Rng, work: int) -> None:
         before, t.move_count[0] = s.total[0], 0
         j = below(rng, len(s.best))
         for _ in range(1 + below(rng, 3)):
-            reach = min(np.int64(s.second[j]) + 2, g.start[j + 1] - 1) - g.start[j]
+            reach = min(signed(s.second[j]) + 2, g.start[j + 1] - 1) - g.start[j]
             link = s.best[j] if uniform(rng) < 0.35 else g.start[j] + below(rng, reach)
-            i = np.int64(g.facility[link])
+            i = signed(g.facility[link])
             if i == len(s.is_open) - 1 or t.frozen[i]:
                 continue
             _move(g, s, t, i)
             t.frozen[i] = True
-            j = np.int64(g.client[g.column[i] + below(rng, np.int64(g.column[i + 1] - g.column[i]))])
+            j = signed(g.client[g.column[i] + below(rng, signed(g.column[i + 1] - g.column[i]))])
         forced = t.move_count[0]
         first, second, third = t.moves[0], t.moves[1], t.moves[2]
         descend(g, s, t, 8 * work)

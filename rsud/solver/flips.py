@@ -1,8 +1,6 @@
 """The papers' moves: one facility opens or closes at a time, and there are no swaps."""
 
-import numpy as np
-
-from rsud.arrays import Flags
+from rsud.arrays import Flags, signed
 from rsud.jit import inline, kernel
 from rsud.solver.graph import Graph
 from rsud.solver.savings import Savings, flip, saving
@@ -14,7 +12,7 @@ def _flip_best(g: Graph, s: Savings, allowed: Flags, among_open: bool) -> bool:
     choice, most = -1, 1e-11 * abs(s.total[0])
     for i in range(len(s.is_open) - 1):
         if allowed[i] and s.is_open[i] == among_open and saving(g, s, i) > most:
-            choice, most = np.int64(i), saving(g, s, i)
+            choice, most = signed(i), saving(g, s, i)
     s.work[0] += len(s.is_open)
     if choice >= 0:
         flip(g, s, choice)

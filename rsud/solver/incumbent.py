@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Indices, Ints
+from rsud.arrays import Flags, Floats, Indices, Ints, signed
 from rsud.jit import kernel
 from rsud.solver.budget import Budget
 from rsud.solver.graph import Graph
@@ -72,7 +72,7 @@ def _assign(
             continue
         choice, least, paid[j] = -1, penalty[j], penalty[j]
         for k in range(start[j], start[j + 1]):
-            i, price = np.int64(facility[k]), cost[k] * weight[j]
+            i, price = signed(facility[k]), cost[k] * weight[j]
             outlay = price if is_open[i] else price + g.opening[i]
             if outlay < least or (outlay == least and is_open[i]):
                 choice, least, paid[j] = i, outlay, price

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Indices, Ints
+from rsud.arrays import Flags, Floats, Indices, Ints, signed
 from rsud.jit import inline, inner, kernel
 from rsud.solver.graph import Graph
 
@@ -72,15 +72,15 @@ def wake_suitors(g: Graph, p: Packing, i: int) -> None:
     for entry in range(g.column[i], g.column[i + 1]):
         if g.link[entry] < p.at[g.client[entry]]:
             wake(p, g.client[entry])
-    p.counts[WORK] += np.int64(g.column[i + 1] - g.column[i])
+    p.counts[WORK] += signed(g.column[i + 1] - g.column[i])
 
 
 @kernel
 def place(g: Graph, p: Packing, order: Indices, wished: Ints, rent: Floats) -> None:
     """Give clients their wished facilities, if those have room, or else the cheapest at these rents."""
     for n in range(len(order)):
-        j = np.int64(order[n])
-        choice, least = np.int64(g.start[j + 1]) - 1, np.inf
+        j = signed(order[n])
+        choice, least = signed(g.start[j + 1]) - 1, np.inf
         for k in range(g.start[j], g.start[j + 1]):
             i = g.facility[k]
             if p.demand[j] <= p.room[i]:
@@ -88,7 +88,7 @@ def place(g: Graph, p: Packing, order: Indices, wished: Ints, rent: Floats) -> N
                 if i == wished[j]:
                     price = -np.inf
                 if price < least:
-                    choice, least = np.int64(k), price
+                    choice, least = signed(k), price
         shift(g, p, j, choice)
         wake(p, j)
 
@@ -101,7 +101,7 @@ def improve(g: Graph, p: Packing, work: int) -> bool:
         if p.counts[WORK] >= limit:
             return False
         p.counts[STALE] -= 1
-        j = np.int64(p.stale[p.counts[STALE]])
+        j = signed(p.stale[p.counts[STALE]])
         p.is_stale[j] = False
         _improve_client(g, p, j)
     return True
@@ -109,11 +109,11 @@ def improve(g: Graph, p: Packing, work: int) -> bool:
 
 @inner
 def _improve_client(g: Graph, p: Packing, j: int) -> None:
-    home = np.int64(g.facility[p.at[j]])
+    home = signed(g.facility[p.at[j]])
     freed = g.opening[home] * (p.users[home] == 1)
     most, choice, ejected, refuge = 1e-12 * abs(p.total[0]) + 1e-300, -1, -1, -1
     for k in range(g.start[j], g.start[j + 1]):
-        i, gain = np.int64(g.facility[k]), g.cost[p.at[j]] - g.cost[k]
+        i, gain = signed(g.facility[k]), g.cost[p.at[j]] - g.cost[k]
         p.counts[WORK] += 2
         if gain + freed <= most:
             break
@@ -122,11 +122,11 @@ def _improve_client(g: Graph, p: Packing, j: int) -> None:
         if p.demand[j] <= p.room[i]:
             gain += freed - g.opening[i] * (p.users[i] == 0)
             if gain > most:
-                most, choice, ejected = gain, np.int64(k), -1
+                most, choice, ejected = gain, signed(k), -1
         elif p.users[i]:
             profit, other, link = _best_ejection(g, p, j, i, gain, most)
             if other >= 0:
-                most, choice, ejected, refuge = profit, np.int64(k), other, link
+                most, choice, ejected, refuge = profit, signed(k), other, link
     if choice < 0:
         return
     shift(g, p, j, choice)
@@ -136,7 +136,7 @@ def _improve_client(g: Graph, p: Packing, j: int) -> None:
         shift(g, p, ejected, refuge)
         wake(p, ejected)
     if ejected >= 0 or p.users[g.facility[choice]] == 1:
-        wake_suitors(g, p, np.int64(g.facility[choice]))
+        wake_suitors(g, p, signed(g.facility[choice]))
 
 
 @inner
@@ -155,8 +155,8 @@ def _best_ejection(g: Graph, p: Packing, j: int, i: int, gain: float, most: floa
                 break
             profit -= g.opening[to] * (p.users[to] == 0)
             if to != i and profit > most and p.demand[other] <= p.room[to] + p.demand[j] * (to == home):
-                most, ejected, refuge = profit, np.int64(other), np.int64(k)
-    p.counts[WORK] += np.int64(g.column[i + 1] - g.column[i])
+                most, ejected, refuge = profit, signed(other), signed(k)
+    p.counts[WORK] += signed(g.column[i + 1] - g.column[i])
     return most, ejected, refuge
 
 
@@ -164,7 +164,7 @@ def _best_ejection(g: Graph, p: Packing, j: int, i: int, gain: float, most: floa
 def commit(g: Graph, p: Packing, keep: bool) -> None:
     """Keep the moves since the last call, or take them back."""
     for n in range(p.counts[MOVED]):
-        j = np.int64(p.moved[n])
+        j = signed(p.moved[n])
         if not keep:
             shift(g, p, j, p.was[j])
         p.was[j] = -1

@@ -11,7 +11,9 @@ Rng = NDArray[np.uint64]
 
 
 def new_rng(*seed: int) -> Rng:
-    return np.random.SeedSequence([part % 2**64 for part in seed]).generate_state(1, np.uint64)
+    return (
+        np.random.SeedSequence([part % 2**64 for part in seed]).generate_state(1, np.uint64).astype(np.uint64)
+    )
 
 
 def generator(rng: Rng) -> np.random.Generator:

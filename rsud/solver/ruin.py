@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Floats, Indices, Ints
+from rsud.arrays import Floats, Indices, Ints, signed
 from rsud.jit import inline, inner, kernel
 from rsud.solver.graph import Graph
 from rsud.solver.packing import MOVED, WORK, Packing, commit, hold, improve, place, shift, wake_suitors
@@ -42,14 +42,14 @@ def anneal(g: Graph, p: Packing, r: Ruin, rng: Rng, heat: float, work: int) -> N
 @inner
 def _ruin_and_recreate(g: Graph, p: Packing, r: Ruin, rng: Rng, work: int) -> None:
     stand_in, j = len(g.opening) - 1, below(rng, len(p.at))
-    home, near = np.int64(g.facility[p.at[j]]), _nearby(g, rng, j)
+    home, near = signed(g.facility[p.at[j]]), _nearby(g, rng, j)
     opening = near != stand_in and p.users[near] == 0 and uniform(rng) < 2 * _OPEN
     closing = home != stand_in and uniform(rng) < _CLOSE * (1 + opening)
     if opening:
         hold(g, p, near, 1)
         for entry in range(g.column[near], g.column[near + 1]):
             if g.link[entry] < p.at[g.client[entry]]:
-                _evict(g, p, np.int64(g.client[entry]))
+                _evict(g, p, signed(g.client[entry]))
     _thin_out(g, p, rng, home, np.inf if closing else 1.0 + 5 * uniform(rng))
     for _ in range(1 + below(rng, 3)):
         _thin_out(g, p, rng, _nearby(g, rng, j), 1.0 + 5 * uniform(rng))
@@ -72,13 +72,13 @@ def _ruin_and_recreate(g: Graph, p: Packing, r: Ruin, rng: Rng, work: int) -> No
 @inline
 def _nearby(g: Graph, rng: Rng, j: int) -> int:
     """One of a client's facilities, most often a cheap one."""
-    reach = np.int64(g.start[j + 1] - g.start[j])
-    return np.int64(g.facility[g.start[j] + int(uniform(rng) ** 2 * reach)])  # type: ignore[return-value]
+    reach = signed(g.start[j + 1] - g.start[j])
+    return signed(g.facility[g.start[j] + int(uniform(rng) ** 2 * reach)])
 
 
 @inline
 def _evict(g: Graph, p: Packing, j: int) -> None:
-    shift(g, p, j, np.int64(g.start[j + 1]) - 1)  # type: ignore[arg-type]  # one signature for shift
+    shift(g, p, j, signed(g.start[j + 1]) - 1)
 
 
 @inner
@@ -87,8 +87,8 @@ def _thin_out(g: Graph, p: Packing, rng: Rng, i: int, count: float) -> None:
     chance = count / max(p.users[i], 1)
     for entry in range(g.column[i], g.column[i + 1]):
         if p.at[g.client[entry]] == g.link[entry] and uniform(rng) < chance:
-            _evict(g, p, np.int64(g.client[entry]))
-    p.counts[WORK] += np.int64(g.column[i + 1] - g.column[i])
+            _evict(g, p, signed(g.client[entry]))
+    p.counts[WORK] += signed(g.column[i + 1] - g.column[i])
 
 
 @inline

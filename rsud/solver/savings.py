@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Indices, Ints
+from rsud.arrays import Flags, Floats, Indices, Ints, signed
 from rsud.jit import inline, inner, kernel
 from rsud.solver.graph import Graph
 
@@ -124,7 +124,7 @@ def flip(g: Graph, s: Savings, i: int) -> None:
     """Open or close facility i, and update the clients that this touches."""
     s.total[0] -= saving(g, s, i)
     s.is_open[i] = not s.is_open[i]
-    work = np.int64(g.column[i + 1] - g.column[i]) + 20
+    work = signed(g.column[i + 1] - g.column[i]) + 20
     for entry in range(g.column[i], g.column[i + 1]):
         j, link = g.client[entry], g.link[entry]
         best, second = s.best[j], s.second[j]
@@ -144,7 +144,7 @@ def flip(g: Graph, s: Savings, i: int) -> None:
             s.second[j] = _runner_up(g, s, j, second)
         s.loss[g.facility[s.best[j]]] += g.cost[s.second[j]] - g.cost[s.best[j]]
         mark(s, g.facility[s.best[j]])
-        work += np.int64(s.second[j] - g.start[j]) + 8
+        work += signed(s.second[j] - g.start[j]) + 8
     s.work[0] += work
 
 

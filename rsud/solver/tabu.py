@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints
+from rsud.arrays import Flags, Floats, Ints, signed, unsigned
 from rsud.jit import kernel
 from rsud.solver.graph import Graph
 from rsud.solver.rng import Rng, below
@@ -36,10 +36,10 @@ def walk(g: Graph, s: Savings, t: Tabu, rng: Rng, work: int) -> None:
         at = below(rng, size)  # a random start breaks ties
         for _ in range(size):
             at = at + 1 if at + 1 < size else 0
-            i = np.uint32(t.movable[at])
+            i = unsigned(t.movable[at])
             value = saving(g, s, i)
             if value > most and (t.free_at[i] <= t.step[0] or value > record):
-                choice, most = np.int64(i), value
+                choice, most = signed(i), value
         s.work[0] += size
         if choice < 0:
             continue

@@ -85,8 +85,9 @@ class Inbox:
                     self.refused["too_many_vehicles"] += 1
                     continue
             elif old.t is not None and report.t is not None and report.t <= old.t:
-                if report.t < old.t or (report.lat == old.lat and report.lon == old.lon):
-                    self.refused["older" if report.t < old.t else "repeat"] += 1
+                is_repeat = report.t == old.t and report.lat == old.lat and report.lon == old.lon
+                if is_repeat or report.t < old.t:
+                    self.refused["repeat" if is_repeat else "older"] += 1
                     continue
             newest[name] = report
             self.reports += 1

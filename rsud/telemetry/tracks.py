@@ -131,7 +131,7 @@ class Tracks:
         agrees = np.hypot(*offset(self.wild_lat[slots], self.wild_lon[slots], lat, lon).T) <= allowed[jumped]
         self.wild_fixes[slots] = self.wild_fixes[slots] * agrees + 1
         self.wild_lat[slots], self.wild_lon[slots] = lat, lon
-        return self.wild_fixes[at] > np.where(distance < _FAR_M, 1, self.fixes[at])  # type: ignore[no-any-return]
+        return self.wild_fixes[at] > np.where(distance < _FAR_M, 1, self.fixes[at])
 
     def _steer(self, at: Ints, moved: Floats, seconds: Floats, speed: Floats, heading: Floats) -> None:
         """Set the velocity: as reported, unless that is unknown or the track contradicts it."""

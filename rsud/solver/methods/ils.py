@@ -27,8 +27,7 @@ def ils(run: Run) -> Solution:
 
 
 def biased_ils(run: Run) -> Solution:
-    """Cabrera et al., "Promoting green Internet computing throughout simulation-optimization
-    scheduling algorithms", algorithm 1."""
+    """Biased-randomized closing inside the search, from a start that opens half or more."""
     graph = paper_graph(run.problem)
     base = Base()
     return _accept_on_credit(run, graph, base, _biased_optima(run, graph, base))

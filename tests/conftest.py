@@ -1,0 +1,22 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.rig import Rig
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+# An override that is meant for a real daemon must not reach the tests' own.
+for name in [name for name in os.environ if name.startswith(("RSUD_", "NOTIFY_", "CREDENTIALS_"))]:
+    del os.environ[name]
+
+
+@pytest.fixture
+def rig(tmp_path):
+    rig = Rig(tmp_path)
+    yield rig
+    rig.close()
