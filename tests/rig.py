@@ -224,12 +224,12 @@ class Process:
     def children(self):
         return psutil.Process(self.popen.pid).children(recursive=True)
 
-    def signal(self, number):
+    def send(self, number):
         self.popen.send_signal(number)
 
     def stop(self, number=signal.SIGTERM):
         """Its exit code."""
-        self.signal(number)
+        self.send(number)
         return self.popen.wait(20)
 
     def close(self):

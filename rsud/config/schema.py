@@ -71,6 +71,13 @@ class Forecast(Section, frozen=True):
     memory_s: Amount = 600.0
 
 
+class Risk(Section, frozen=True):
+    measure: Literal["none", "mean", "quantile"] = "none"
+    quantile: Annotated[float, Meta(gt=0, lt=1)] = 0.9
+    position_m: Annotated[float, Meta(ge=0, le=1000)] = 15.0
+    demand_variance: Annotated[float, Meta(ge=0, le=1000)] = 1.0
+
+
 class Solver(Section, frozen=True):
     method: Literal["auto", "savings", "agile", "ils", "biased-ils", "simils", "exact"] = "auto"
     workers: Annotated[int, Meta(ge=0, le=64)] | None = None
@@ -114,6 +121,7 @@ class Http(Section, frozen=True):
     port: Port | None = None
     host: Name = "127.0.0.1"
     metrics: bool = True
+    map: bool = True
 
 
 class Log(Section, frozen=True):
@@ -130,6 +138,7 @@ class Config(Section, frozen=True):
     mqtt: Mqtt = field(default_factory=Mqtt)
     control: Control = field(default_factory=Control)
     forecast: Forecast = field(default_factory=Forecast)
+    risk: Risk = field(default_factory=Risk)
     solver: Solver = field(default_factory=Solver)
     rsu: Rsu = field(default_factory=Rsu)
     cost: Cost = field(default_factory=Cost)

@@ -127,9 +127,9 @@ def test_systemd_is_told_of_readiness_cycles_reloads_and_the_stop(rig, tmp_path_
         (worker,) = daemon.children()
         assert "NOTIFY_SOCKET" not in worker.environ()
         assert worker.nice() > worker.parent().nice()
-        daemon.signal(signal.SIGHUP)
+        daemon.send(signal.SIGHUP)
         wait_for(lambda: systemd.recv(99).startswith(b"RELOADING=1\nMONOTONIC_USEC="))
         wait_for(lambda: systemd.recv(99) == b"READY=1")
-        daemon.signal(signal.SIGTERM)
+        daemon.send(signal.SIGTERM)
         wait_for(lambda: systemd.recv(99) == b"STOPPING=1")
     assert daemon.popen.wait(20) == 0
