@@ -51,6 +51,13 @@ class Row:
             raise self.error(f"{column} is {text[:40]!r}: it must be a number from {low:g} to {high:g}")
         return value
 
+    def optional_number(self, column: str) -> float | None:
+        """Any number; None where the cell is empty or says that it has none."""
+        text = self.text(column)
+        if (value := parse_number(text)) is not None or text.lower() in (*_NOTHING, "nan"):
+            return value
+        raise self.error(f"{column} is {text[:40]!r}: write a number, or leave it empty")
+
     def flag(self, column: str) -> bool:
         text = self.text(column).lower().removesuffix(".0")
         if text not in _YES + _NO + _NOTHING:

@@ -5,12 +5,13 @@ import gzip
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from io import BufferedReader
+from io import BufferedReader, TextIOWrapper
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO, TextIO, cast
 
 from rsud.errors import InputError
 
+WINDOWS = "rsud-windows-1252"  # a codec error handler
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -50,11 +51,30 @@ def encoding_of(head: bytes) -> str:
 
 
 def read_text(path: Path) -> str:
-    """The whole file, with plain line ends. What is not Unicode is read as Windows-1252."""
+    """The whole file, with plain line ends."""
     with open_bytes(path) as (content, _):
-        raw = content.read()
-    try:
-        text = raw.decode(encoding_of(raw))
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        return as_text(content).read()
+
+
+def as_text(content: BinaryIO, exact: bool = False) -> TextIO:
+    """Stream the text, with plain line ends. What is not Unicode is read as Windows-1252.
+
+    `exact` keeps the line ends, and stray bytes as surrogates, for a file that may have binary parts.
+    """
+    encoding = encoding_of(cast(BufferedReader, content).peek(4))
+    strays = "surrogateescape" if exact else WINDOWS
+    errors = strays if encoding.startswith("utf-8") else "replace"
+    return _Borrowed(content, encoding, errors, newline="" if exact else None)
+
+
+class _Borrowed(TextIOWrapper):
+    def close(self) -> None:
+        """Whoever opened the bytes closes them."""
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(WINDOWS, _as_windows)

@@ -1,11 +1,13 @@
 """The MQTT topics of a zone, and how an id becomes one level of a topic."""
 
 import re
+from functools import cache
 from urllib.parse import quote, unquote
 
 # Brokers drop a client that sends a control character or a Unicode non-character in a topic.
 _NON_CHARACTERS = "".join(chr(plane << 16 | last) for plane in range(17) for last in (0xFFFE, 0xFFFF))
-_UNSAFE = re.compile(f"[/+#%\x00-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef{_NON_CHARACTERS}]")
+_NEVER = f"+#\x00-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef{_NON_CHARACTERS}"
+_ILLEGAL, _UNSAFE = re.compile(f"[{_NEVER}]"), re.compile(f"[/%{_NEVER}]")
 _OWN = re.compile(r"rsud/[^/]*/(?:telemetry/(?P<vehicle>.*)|.*)", re.DOTALL)
 
 
@@ -29,12 +31,21 @@ def is_output(topic: str) -> bool:
     return found is not None and found["vehicle"] is None
 
 
+def is_publishable(topic: str) -> bool:
+    """Whether a broker takes a message on this topic from a client."""
+    return bool(topic) and topic[0] != "$" and not _ILLEGAL.search(topic) and len(topic.encode()) < 1 << 16
+
+
+@cache
+def compile_filter(pattern: str) -> re.Pattern[str]:
+    """A topic filter as an expression for `fullmatch`, with a group for each `+`."""
+    levels = re.escape(pattern).replace(r"\+", "([^/]*)")
+    return re.compile(levels.replace(r"/\#", "(?:/.*)?").replace(r"\#", ".*"), re.DOTALL)
+
+
 def matches(pattern: str, topic: str) -> bool:
     """Whether a topic filter, with its `+` and `#`, takes this topic."""
-    wanted, levels = pattern.split("/"), topic.split("/")
-    if wanted[-1] == "#":
-        wanted, levels = wanted[:-1], levels[: len(wanted) - 1]
-    return len(wanted) == len(levels) and all(a in ("+", b) for a, b in zip(wanted, levels, strict=True))
+    return compile_filter(pattern).fullmatch(topic) is not None
 
 
 class Topics:

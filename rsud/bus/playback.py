@@ -7,17 +7,20 @@ from collections.abc import Iterable
 from rsud.bus.connection import Connection
 
 _BATCH = 500
+_LONGEST_GAP_S = 3_600.0  # a longer pause, as between two runs of a recorder, is left out
 
 
 async def play(
     connection: Connection, messages: Iterable[tuple[float, str, bytes]], speed: float = 1.0
 ) -> int:
     """Returns how many were published."""
-    began, first, count = time.monotonic(), None, 0
+    due, latest, count = 0.0, None, 0
     batch: list[tuple[str, bytes]] = []
     for t, topic, payload in messages:
-        first = t if first is None else first
-        due = began + (t - first) / speed
+        if latest is None:  # the clock starts here: a feed may take long to open
+            due, latest = time.monotonic(), t
+        elif t > latest:
+            due, latest = due + (t - latest if t - latest <= _LONGEST_GAP_S else 1) / speed, t
         if len(batch) >= _BATCH or due > time.monotonic():
             connection.publish_many(batch)
             batch = []

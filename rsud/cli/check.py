@@ -1,3 +1,4 @@
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,8 @@ def check(config: ConfigFile, as_json: AsJson = False) -> None:
     """
     import msgspec
 
+    from rsud.telemetry.decoder import Decoder
+
     zone = checked_zone(config)
     settings, sites = zone.config, zone.sites
     if as_json:
@@ -28,6 +31,7 @@ def check(config: ConfigFile, as_json: AsJson = False) -> None:
             ("sites", f"{len(sites)} in {settings.sites}, {sites.always_on.sum()} of them always on"),
             ("power", f"{sites.on_watts.sum():.0f} W all on, {sites.sleep_watts.sum():.0f} W all asleep"),
             ("broker", f"{settings.mqtt.host}:{settings.mqtt.port}" + ", TLS" * settings.mqtt.tls),
+            ("telemetry", ", ".join(Decoder(settings, Counter()).filters)),
             ("cycle", f"every {settings.control.period_s:g} s, within {settings.control.deadline:g} s"),
             ("gamma", f"{settings.cost.gamma:g}"),
         ]
@@ -37,8 +41,6 @@ def check(config: ConfigFile, as_json: AsJson = False) -> None:
 
 def checked_zone(path: Path) -> "Zone":
     """All that the daemon would find wrong, found before it starts."""
-    from collections import Counter
-
     from rsud.bus.security import check_secrets
     from rsud.network.zone import load_zone
     from rsud.telemetry.decoder import Decoder

@@ -1,36 +1,67 @@
 import asyncio
+from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rsud.cli.common import ConfigFile, positive, progress
+from rsud.cli.common import ConfigFile, positive, printable, progress, say
+from rsud.cli.decode import reasons
+
+if TYPE_CHECKING:
+    from rsud.feeds.message import Message
 
 
 def replay(
-    feed: Annotated[Path, typer.Argument(help="A recording or a trace.")],
+    feed: Annotated[Path, typer.Argument(help="A recording, a trace or a file of messages.")],
     config: ConfigFile,
     speed: Annotated[float, typer.Option(callback=positive, help="Times real time.")] = 1.0,
     loop: Annotated[bool, typer.Option("--loop", help="Start again at the end, until Ctrl-C.")] = False,
 ) -> None:
-    """Publish a feed to the broker, with its own timing.
+    """Publish a feed's telemetry to the broker, with its own timing.
 
     Example: rsud replay sim_feeds/day.fcd.xml --config config/rsud.toml --loop
     """
+    from itertools import chain, islice
+
     from rsud.bus.connection import connect
     from rsud.bus.playback import play
     from rsud.config import load_config
     from rsud.feeds.reader import read_feed
+    from rsud.telemetry.decoder import Decoder
 
-    settings = load_config(config)
+    settings, skipped = load_config(config), Counter[str]()
 
     async def publish() -> int:
-        async with connect(settings.mqtt) as connection:
-            with progress("Replaying") as show:
-                count = await play(connection, read_feed(feed, settings, show), speed)
+        with progress("Replaying") as show:
+            messages = _heard_by(
+                Decoder(settings, Counter()).filters, read_feed(feed, settings, show, skipped)
+            )
+            first = list(islice(messages, 1))  # a bad feed is told before a bad broker
+            async with connect(settings.mqtt) as connection:
+                count = await play(connection, chain(first, messages), speed)
                 while loop and count:
                     await asyncio.sleep(1 / speed)
                     await play(connection, read_feed(feed, settings, show), speed)
             return count
 
-    print(f"Published {asyncio.run(publish())} messages.")
+    try:
+        print(f"Published {asyncio.run(publish())} messages.")
+    except KeyboardInterrupt:
+        say("Stopped.")
+    if skipped:
+        say(f"{skipped.total()} left out{reasons(skipped)}")
+
+
+def _heard_by(filters: list[str], messages: Iterator["Message"]) -> Iterator["Message"]:
+    """The same messages, with a warning at the first one that the daemon would not hear."""
+    from rsud.topics import matches
+
+    for message in messages:
+        is_heard = any(matches(pattern, message.topic) for pattern in filters)
+        if not is_heard:
+            say(f"The daemon does not listen to {printable(message.topic)}: add a [[telemetry]] entry.")
+        yield message
+        if not is_heard:
+            yield from messages

@@ -25,6 +25,13 @@ def load_config(path: Path, environ: Mapping[str, str] = os.environ) -> Config:
     return typed(table, Config, path, overridden)
 
 
+def default_config(environ: Mapping[str, str] = os.environ) -> Config:
+    """For a command that needs no sites, and was given no file."""
+    table: dict[str, Any] = {"sites": os.devnull}
+    overridden = _override(table, environ)
+    return typed(table, Config, Path("the environment"), overridden)
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     if path.is_file() and path.stat().st_size > _LARGEST:
         raise InputError(f"{path}: it is over {_LARGEST // 10**6} MB: is this the configuration file?")

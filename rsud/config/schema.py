@@ -1,5 +1,6 @@
 """Every configuration key, with its default and its limits. docs/configuration.md explains them."""
 
+import re
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
@@ -11,6 +12,7 @@ Name = Annotated[str, Meta(min_length=1, max_length=200)]
 File = Annotated[str, Meta(min_length=1, description="path")]  # relative to the configuration file
 
 LONGEST_RANGE_M, LONGEST_WAKE_S = 20_000.0, 600.0
+_FILTER = re.compile(r"(?!\$)(?:(?:\+|[^/+#]*)/)*(?:[+#]|[^/+#]*)")
 
 
 class Section(Struct, frozen=True, forbid_unknown_fields=True):
@@ -129,12 +131,71 @@ class Log(Section, frozen=True):
     format: Literal["auto", "json", "console"] = "auto"
 
 
+class Quantity(Section, frozen=True):
+    """Where a custom format keeps a number, and in which unit."""
+
+    path: Name
+    scale: Annotated[float, Meta(gt=0, le=1e9)] = 1.0
+    unknown: list[float] = field(default_factory=list)  # before scaling
+
+
+class Fields(Section, frozen=True):
+    lat: Quantity | Name
+    lon: Quantity | Name
+    speed: Quantity | Name | None = None
+    heading: Quantity | Name | None = None
+    t: Quantity | Name | None = None
+    id: Name | None = None
+    service: Name | None = None
+
+
+class Telemetry(Section, frozen=True):
+    topic: Annotated[str, Meta(min_length=1, max_length=1000)]
+    format: Literal["auto", "rsud", "cam", "bsm", "hfp", "owntracks", "gtfs-rt", "custom"] = "auto"
+    id_wildcard: Annotated[int, Meta(ge=1)] | None = None  # which `+` of the topic names the vehicle
+    fields: Fields | None = None
+
+    def __post_init__(self) -> None:
+        if not (_FILTER.fullmatch(self.topic) and self.topic.isprintable()):
+            raise ValueError(
+                f"{self.topic!r} is no topic filter: put + alone in its level, # alone in the last, "
+                "and no $ in front"
+            )
+        if (self.id_wildcard or 0) > self.topic.count("+"):
+            raise ValueError(f"id_wildcard is {self.id_wildcard}, but the topic has fewer +: count from 1")
+        if (self.format == "custom") != (self.fields is not None):
+            raise ValueError('format = "custom" and [telemetry.fields] go together: set both')
+        if self.topic.startswith("rsud/") and (
+            self.topic.split("/")[2:3] not in (["telemetry"], ["+"], ["#"], [])
+            or self.format not in ("auto", "rsud")
+            or self.id_wildcard
+        ):
+            raise ValueError(
+                "under rsud/ only telemetry topics are read, and their format and vehicle are detected: "
+                "use a topic outside rsud/"
+            )
+
+
+class Feeds(Section, frozen=True):
+    """What a feed file does not say about itself."""
+
+    origin_lat: Annotated[float, Meta(ge=-89, le=89)] | None = None  # of x = 0, y = 0 in metres
+    origin_lon: Annotated[float, Meta(ge=-180, le=180)] | None = None
+    day_first: bool | None = None  # in a date such as 01/02/2026
+
+    def __post_init__(self) -> None:
+        if (self.origin_lat is None) != (self.origin_lon is None):
+            raise ValueError("half an origin is given: set both origin_lat and origin_lon")
+
+
 class Config(Section, frozen=True):
     sites: File
     zone: Name = "default"
     state_dir: File | None = None
     area: File | None = None
     gateways: list[Name] | None = None
+    telemetry: list[Telemetry] = field(default_factory=list)
+    feeds: Feeds = field(default_factory=Feeds)
     mqtt: Mqtt = field(default_factory=Mqtt)
     control: Control = field(default_factory=Control)
     forecast: Forecast = field(default_factory=Forecast)

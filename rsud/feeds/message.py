@@ -1,10 +1,13 @@
 """What every feed is a stream of."""
 
+import math
 from typing import NamedTuple
 
 import msgspec
 
 from rsud.topics import Topics
+
+UNTIMED = math.nan  # the time of a message whose file does not say when it came
 
 
 class Message(NamedTuple):

@@ -1,48 +1,98 @@
 """From a topic and a payload to reports."""
 
 from collections import Counter
-from typing import Any
-
-import msgspec
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 from rsud import topics
-from rsud.config import Config
-from rsud.telemetry import native
-from rsud.telemetry.report import LARGEST_PAYLOAD, LONGEST_BATCH, Refusal, Report
+from rsud.config.schema import Config, Telemetry
+from rsud.telemetry.documents import Documents
+from rsud.telemetry.formats import FORMATS, gtfs
+from rsud.telemetry.formats.custom import Custom
+from rsud.telemetry.report import LARGEST_PAYLOAD, LONGEST_BATCH, LONGEST_ID, Refusal, Report
+
+_DETECTED = Documents([each for family in FORMATS.values() for each in family])
+
+
+class Source(NamedTuple):
+    """What a topic says about its messages."""
+
+    documents: Documents | None  # None for GTFS-realtime
+    sender: str | None = None  # on rsud's own topic
+    only: str | None = None  # the one vehicle that the topic can carry
 
 
 class Decoder:
     def __init__(self, config: Config, refused: Counter[str]) -> None:
         self.refused = refused
         self.gateways = None if config.gateways is None else set(config.gateways)
-        self.filters = [topics.Topics(config.zone).all_telemetry]
+        wanted = [topics.Topics(config.zone).all_telemetry, *(entry.topic for entry in config.telemetry)]
+        self.filters = list(dict.fromkeys(wanted))
+        self._routes = [
+            (topics.compile_filter(entry.topic).fullmatch, _documents(entry), entry.id_wildcard)
+            for entry in config.telemetry
+        ]
 
-    def decode(self, topic: str, payload: bytes) -> list[Report] | None:
+    def source(self, topic: str) -> Source:
+        if topic.startswith("rsud/") and (sender := topics.sender(topic)) is not None:
+            is_trusted = self.gateways is None or sender in self.gateways
+            return Source(_DETECTED, sender, None if is_trusted else sender)
+        for match, documents, wildcard in self._routes:
+            if found := match(topic):
+                return Source(documents, None, found[wildcard] if wildcard else None)
+        return Source(_DETECTED)
+
+    def decode(self, topic: str, payload: bytes, source: Source | None = None) -> list[Report] | None:
         """The usable reports; the rest are counted. None unless the message shows a living feed."""
+        documents, sender, only = source or self.source(topic)
         try:
-            document = _parse(payload)
-            if isinstance(document, list) and len(document) > LONGEST_BATCH:
+            read, items, is_batch = _split(documents, payload)
+            if len(items) > LONGEST_BATCH:
                 raise Refusal("batch_too_long")
         except Refusal as refusal:
             self.refused[str(refusal)] += 1
             return None
-        sender, reports, is_batch = topics.sender(topic), [], isinstance(document, list)
-        trusted = self.gateways is None or sender is None or sender in self.gateways
-        for item in document if is_batch else [document]:
+        reports = []
+        for item in items:
             try:
-                report = native.report(item, None if is_batch else sender)
-                if not trusted and report.id != sender:
+                report = read(item, topic)
+                if sender is None and only is not None:
+                    report.id = only
+                elif report.id is None and not is_batch:
+                    report.id = topic if sender is None else sender
+                if type(report.id) is not str or not 0 < len(report.id) <= LONGEST_ID:
+                    raise Refusal("bad_id")
+                if only is not None and report.id != only:
                     raise Refusal("foreign_id")
                 reports.append(report)
             except Refusal as refusal:
                 self.refused[str(refusal)] += 1
-        return reports if reports or document == [] else None
+        return reports if reports or not items else None
 
 
-def _parse(payload: bytes) -> Any:
+def _documents(entry: Telemetry) -> Documents | None:
+    if entry.fields:
+        return Documents([Custom(entry.fields)])
+    if entry.format == "gtfs-rt":
+        gtfs.bindings()  # if the extra is missing, say so now
+        return None
+    return _DETECTED if entry.format == "auto" else Documents(FORMATS[entry.format])
+
+
+def _split(
+    documents: Documents | None, payload: bytes
+) -> tuple[Callable[[Any, str], Report], Sequence[Any], bool]:
+    """How to read each item of a payload, the items, and whether they are a batch."""
     if len(payload) > LARGEST_PAYLOAD:
         raise Refusal("oversized")
-    try:
-        return (msgspec.json if payload[:1] < b"\x80" else msgspec.msgpack).decode(payload)
-    except (ValueError, RecursionError):
-        raise Refusal("undecodable") from None
+    if documents:
+        try:
+            found = documents.split(payload)
+        except Refusal:
+            if documents is not _DETECTED or not payload.startswith(gtfs.FIRST_BYTE):
+                raise
+        else:
+            is_batch = isinstance(found, list)
+            return documents.report, found if is_batch else [found], is_batch
+    entities = gtfs.entities(payload)
+    return gtfs.report, entities, len(entities) > 1

@@ -1,19 +1,34 @@
 """The newest report of each vehicle since the last cycle. This is the per-message hot path."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Sequence
+from typing import Annotated
 
 import msgspec
+from msgspec import Meta, field
 
 from rsud.config import Config
-from rsud.telemetry.decoder import Decoder
+from rsud.telemetry.decoder import Decoder, Source
 from rsud.telemetry.report import LARGEST_PAYLOAD, LONGEST_BATCH, LONGEST_ID, Report
-from rsud.topics import Topics
+from rsud.topics import Topics, unescape
+
+_APART = 0.005  # degrees; two fixes of one cycle that differ by more are not both right
+_HOLDING = 0.85  # of a period; a message that comes later will hardly be replaced
+_MOST_HELD, _LARGEST_HELD = 20_000, 4096  # vehicles, and bytes of a payload
+_MOST_AT_TAKE = 1_000  # vehicles whose held messages are decoded inside the cycle's deadline
+
+_Held = tuple[str, bytes, Source, float]  # with its topic in front, and when it was received
 
 
-class _Plain(Report, forbid_unknown_fields=True, gc=False):
-    """A report with nothing else in it, so no other format can claim it and nothing nests."""
+class _Plain(Report, gc=False):
+    """A report in rsud's own format with numbers where numbers belong."""
+
+    lat: Annotated[float, Meta(ge=-90, le=90)]
+    lon: Annotated[float, Meta(ge=-180, le=180)]
+    id: str | int | None = None  # type: ignore[assignment]  # until it is kept
+    rival: None = None
+    owntracks: msgspec.UnsetType = field(default=msgspec.UNSET, name="_type")  # it has lat and lon too
 
 
 _ONE = msgspec.msgpack.Decoder(_Plain).decode, msgspec.json.Decoder(_Plain).decode
@@ -24,58 +39,90 @@ class Inbox:
     def __init__(self, config: Config) -> None:
         self.refused: Counter[str] = Counter()
         self.reports = 0  # that were usable on arrival, so far
+        self.superseded = 0  # messages that were never decoded, as their vehicle sent others in that cycle
         self.heard = -math.inf  # when the feed last showed that it is alive
         self._newest: dict[str, Report] = {}
+        self._held: dict[str, deque[_Held]] = {}
+        self._hold_until: float | None = None
         self.configure(config)
 
     def configure(self, config: Config) -> None:
         self.decoder = Decoder(config, self.refused)
         self._prefix = Topics(config.zone).telemetry("")
-        self._most = config.control.max_vehicles
+        self._most, self._period = config.control.max_vehicles, config.control.period_s
 
     def receive(self, messages: Iterable[tuple[str, bytes]], now: float) -> None:
+        if self._hold_until is None:
+            self._hold_until = now + _HOLDING * self._period
+        prefix, is_early = self._prefix, now < self._hold_until
         for topic, payload in messages:
-            reports: Sequence[Report] | None = self._plain(topic, payload)
-            if reports is None:
-                reports = self.decoder.decode(topic, payload)
-            if reports is not None:
-                self.heard = max(self.heard, now)
+            if topic.startswith(prefix) and (reports := self._plain(topic[len(prefix) :], payload)):
                 self._keep(reports, now)
+                continue
+            source = self.decoder.source(topic)
+            if source.only in self._newest and len(payload) <= _LARGEST_HELD:
+                self._hold((topic, payload, source, now), is_early)
+            else:
+                self._decode(topic, payload, source, now)
 
     def take(self) -> list[Report]:
-        newest, self._newest = self._newest, {}
+        for count, held in enumerate(self._held.values()):
+            if count < _MOST_AT_TAKE:
+                for message in held:
+                    self._decode(*message)
+            else:  # the vehicle's first report of this cycle stands
+                self.superseded += len(held)
+        newest, self._newest, self._held, self._hold_until = self._newest, {}, {}, None
         return list(newest.values())
 
-    def _plain(self, topic: str, payload: bytes) -> list[_Plain] | None:
+    def _plain(self, sender: str, payload: bytes) -> Sequence[Report] | None:
         """Well-formed messages in rsud's own format, decoded in C. The decoder judges all others."""
-        if not topic.startswith(self._prefix) or not 0 < len(payload) <= LARGEST_PAYLOAD:
+        if not 0 < len(payload) <= LARGEST_PAYLOAD:
             return None
-        first, sender = payload[0], topic[len(self._prefix) :]
+        first, gateways = payload[0], self.decoder.gateways
+        if "%" in sender:
+            sender = unescape(sender)
+        anyone = gateways is None or sender in gateways
         try:
             if first == 0x7B or 0x80 <= first <= 0x8F:
                 report = _ONE[first == 0x7B](payload)
-                if report.id is None and "%" not in sender:
-                    report.id = sender
-                reports = [report]
-            else:
-                reports = _MANY[first == 0x5B](payload)
-        except ValueError:
+                report.id = name = sender if report.id is None else str(report.id)
+                is_usable = report.lat and 0 < len(name) <= LONGEST_ID and (anyone or name == sender)
+                return (report,) if is_usable else None
+            reports = _MANY[first == 0x5B](payload)
+        except (ValueError, RecursionError):
             return None
         if len(reports) > LONGEST_BATCH:
             return None
-        gateways = self.decoder.gateways
-        anyone = gateways is None or sender in gateways
-        for r in reports:
-            if not (
-                -90 <= r.lat <= 90 and -180 <= r.lon <= 180 and r.lat and r.id and len(r.id) <= LONGEST_ID
-            ):
-                return None
-            if not (anyone or r.id == sender):
+        for report in reports:
+            report.id = name = "" if report.id is None else str(report.id)
+            if not (report.lat and 0 < len(name) <= LONGEST_ID and (anyone or name == sender)):
                 return None
         return reports
 
+    def _hold(self, message: _Held, is_early: bool) -> None:
+        """Put off a message of a vehicle that has reported in this cycle: the next one may replace it.
+
+        Two are kept, since the last may be out of order or unusable.
+        """
+        vehicle = message[2].only or ""
+        held = self._held.get(vehicle)
+        if held is None:
+            held = self._held[vehicle] = deque(maxlen=2)
+        self.superseded += len(held) == 2
+        held.append(message)
+        if not is_early or len(self._held) > _MOST_HELD:
+            for each in self._held.pop(vehicle):
+                self._decode(*each)
+
+    def _decode(self, topic: str, payload: bytes, source: Source, now: float) -> None:
+        if (reports := self.decoder.decode(topic, payload, source)) is not None:
+            self._keep(reports, now)
+
     def _keep(self, reports: Iterable[Report], now: float) -> None:
         newest = self._newest
+        if now > self.heard:
+            self.heard = now
         for report in reports:
             name: str = report.id  # type: ignore[assignment]  # a usable report has one
             report.received = now
@@ -84,10 +131,20 @@ class Inbox:
                 if len(newest) >= self._most:
                     self.refused["too_many_vehicles"] += 1
                     continue
-            elif old.t is not None and report.t is not None and report.t <= old.t:
-                is_repeat = report.t == old.t and report.lat == old.lat and report.lon == old.lon
-                if is_repeat or report.t < old.t:
-                    self.refused["repeat" if is_repeat else "older"] += 1
-                    continue
+            elif (reason := _not_newer(report, old)) is not None:
+                self.refused[reason] += 1
+                continue
+            elif -_APART < report.lat - old.lat < _APART and -_APART < report.lon - old.lon < _APART:
+                report.rival = old.rival
+            else:
+                report.rival, old.rival = old, None
             newest[name] = report
             self.reports += 1
+
+
+def _not_newer(report: Report, old: Report) -> str | None:
+    if old.t is None or report.t is None or not report.t <= old.t:
+        return None
+    if report.t < old.t:
+        return "older"
+    return "repeat" if report.lat == old.lat and report.lon == old.lon else None

@@ -12,6 +12,7 @@ from rsud.telemetry.report import FASTEST, Report
 _JUMP_SPEED, _JUMP_M = 80.0, 100.0  # a fix farther away than this allows is wild
 _FAR_M = 10_000.0  # a jump beyond this is believed only once the new place has more fixes than the old
 _CLOCK_LEAP_S = 30.0  # a sender's clock that gains this much at once orders nothing
+_SET_BACK_S = 1.5  # a vehicle whose reports have all been older for this long has had its clock set back
 _SMOOTHING_S = 1.5  # of the velocity along the track
 _CONTRADICTION = 4.0  # m/s between the reported velocity and the track's
 
@@ -24,6 +25,7 @@ _ROW = {
     "t": (np.float64, np.nan),
     "fixed": (np.float64, 0.0),  # when the position was received
     "alive": (np.float64, 0.0),  # when the vehicle last confirmed that it is there
+    "behind_since": (np.float64, np.nan),  # when its reports began to be older than its position
     "scatter": (np.float64, 0.0),  # metres by which its fixes miss their forecasts
     "wild_fixes": (np.int64, 0),  # in a row, around wild_lat and wild_lon
     "wild_lat": (np.float64, 0.0),
@@ -44,6 +46,7 @@ class Tracks:
     t: Floats
     fixed: Floats
     alive: Floats
+    behind_since: Floats
     scatter: Floats
     wild_fixes: Ints
     wild_lat: Floats
@@ -98,8 +101,7 @@ class Tracks:
         moved = offset(self.lat[at], self.lon[at], lat, lon)
         waited, elapsed = received - self.fixed[at], t - self.t[at]
         is_new = self.fixes[at] == 0
-        # A clock that was set back must not freeze its vehicle: after a while, the new time counts.
-        older = (elapsed < 0) & (waited < self.timeout / 2)
+        older = self._is_late(at, elapsed, received)
         repeat = (elapsed == 0) & ~moved.any(axis=1)
         seconds = np.where((elapsed > 0) & (elapsed < waited + _CLOCK_LEAP_S), elapsed, waited)
         allowed = _JUMP_M + _JUMP_SPEED * np.maximum(seconds, waited)
@@ -115,13 +117,25 @@ class Tracks:
         good = ~(older | repeat | wild)
         self.fixes[at[jumped & good]] = 0
         self._steer(at[good], moved[good], seconds[good], speed[good], heading[good])
-        t[~is_new & (elapsed > waited + _CLOCK_LEAP_S)] = np.nan
+        t[(elapsed < 0) | (elapsed > waited + _CLOCK_LEAP_S)] = np.nan
         for column, values in ((self.lat, lat), (self.lon, lon), (self.t, t), (self.fixed, received)):
             column[at[good]] = values[good]
         self.fixes[at[good]] += 1
         self.wild_fixes[at[good]] = 0
+        self.behind_since[at[good]] = np.nan
+        # A wild fix must not cost the vehicle the good one that it replaced in the inbox.
+        if rivals := [rival for n in np.flatnonzero(known)[wild].tolist() if (rival := reports[n].rival)]:
+            self.update(rivals)
         known[known] = good
         return known
+
+    def _is_late(self, at: Ints, elapsed: Floats, received: Floats) -> Flags:
+        """One older report was delayed. A run of them is a clock set back, which must freeze no vehicle."""
+        behind = elapsed < 0
+        patience = np.where(elapsed < -_CLOCK_LEAP_S, 0.0, min(_SET_BACK_S, self.timeout / 4))
+        is_set_back = received - self.behind_since[at] >= patience
+        self.behind_since[at[behind]] = np.fmin(self.behind_since[at[behind]], received[behind])
+        return behind & ~is_set_back
 
     def _confirms_jump(
         self, at: Ints, jumped: Flags, lat: Floats, lon: Floats, allowed: Floats, distance: Floats

@@ -1,0 +1,41 @@
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rsud.cli.common import say
+
+
+def decode(
+    feed: Annotated[Path, typer.Argument(help="A recording, a trace or a file of messages.")],
+    config: Annotated[
+        Path | None,
+        typer.Option("--config", "-c", envvar="RSUD_CONFIG", help="For its formats, limits and origin."),
+    ] = None,
+) -> None:
+    """Print each usable report of a feed as a JSON line, and count the others by reason.
+
+    Example: rsud decode sim_feeds/night.fcd.xml
+    """
+    import json
+    import sys
+
+    from rsud.config import default_config, load_config
+    from rsud.feeds.judging import believed_reports
+    from rsud.feeds.reader import read_feed
+
+    settings = load_config(config) if config else default_config()
+    refused, count = Counter[str](), 0
+    for report in believed_reports(read_feed(feed, settings, skipped=refused), settings, refused):
+        line = {key: getattr(report, key) for key in ("id", "lat", "lon", "speed", "heading", "t")}
+        sys.stdout.write(json.dumps(line | ({"service": report.service} if report.service else {})) + "\n")
+        count += 1
+    sys.stdout.flush()
+    say(f"{count} usable, {refused.total()} refused{reasons(refused)}")
+
+
+def reasons(counts: Counter[str]) -> str:
+    """The end of a sentence that gave their total."""
+    listed = ", ".join(f"{count} {reason}" for reason, count in counts.most_common())
+    return f": {listed}" if listed else "."

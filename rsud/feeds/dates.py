@@ -1,0 +1,92 @@
+"""Times as recorders, loggers and spreadsheets spell them."""
+
+import re
+from datetime import UTC, datetime, timedelta, timezone
+
+from rsud.feeds.message import UNTIMED
+from rsud.tables import parse_number
+from rsud.telemetry.report import iso_time
+
+_MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
+_CLOCK = re.compile(
+    r"(?:^|[\sT,])(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
+    r"\s*(?:Z|UTC|GMT)?\s*(?:([+-])(\d\d):?(\d\d)?)?$",
+    re.IGNORECASE,
+)
+_DAY_S = 86_400
+
+
+def receive_time(value: object) -> float:
+    """Unix seconds or ISO 8601. mosquitto_sub 2.0 writes local time with a false Z before the offset."""
+    text = str(value)
+    seconds = parse_number(text)
+    seconds = iso_time(re.sub(r"Z(?=[+-])", "", text)) if seconds is None else _unix(seconds)
+    return UNTIMED if seconds is None else seconds
+
+
+def _unix(number: float) -> float:
+    """No trace is from after the year 5000, so a greater number counts milli-, micro- or nanoseconds."""
+    return next((number / unit for unit in (1, 1e3, 1e6) if abs(number) < 1e11 * unit), number / 1e9)
+
+
+class Dates:
+    """The times of one file, in seconds. One that names no time zone is in UTC."""
+
+    def __init__(self, day_first: bool | None) -> None:
+        self.day_first = day_first
+        self._last, self._days = 0.0, 0
+
+    def seconds(self, text: str) -> float:
+        """Raises ValueError with the cause and the remedy."""
+        if re.fullmatch(r"20\d{12}", text):
+            text = f"{text[:8]}T{text[8:]}"
+        elif (number := parse_number(text)) is not None:
+            if re.fullmatch(r"\d[.,]\d{1,5}E\+(?:09|1\d)", text):
+                raise ValueError(
+                    "a spreadsheet has rounded it: format the column as a number, and save again"
+                )
+            return _unix(number)
+        seconds = iso_time(text) if len(text) > 10 else None
+        if seconds is None and (clock := _CLOCK.search(text)):
+            seconds = self._spelled(text[: clock.start()], clock)
+        if seconds is None:
+            raise ValueError("write seconds, or a date and time such as 2026-01-31T08:00:00Z")
+        return seconds
+
+    def _spelled(self, date: str, clock: re.Match[str]) -> float | None:
+        hours, minutes, seconds, half, sign, zone_hours, zone_minutes = clock.groups()
+        hour = int(hours) % 12 + 12 * (half.lower() == "p") if half else int(hours)
+        time = 3600 * hour + 60 * int(minutes) + (parse_number(seconds or "0") or 0.0)
+        if not date:  # a time of day alone, which starts again at midnight
+            self._days += (time < self._last - _DAY_S / 2) - (
+                time > self._last + _DAY_S / 2 and self._days > 0
+            )
+            self._last = time
+            return time + self._days * _DAY_S
+        if (day := self._day(date)) is None or hour > 24 or int(minutes) > 59:
+            return None
+        try:
+            offset = timedelta(hours=int(zone_hours or 0), minutes=int(zone_minutes or 0))
+            zone = timezone(-offset if sign == "-" else offset) if sign else UTC
+            return datetime(*day, tzinfo=zone).timestamp() + time
+        except (ValueError, OverflowError):
+            return None
+
+    def _day(self, date: str) -> tuple[int, int, int] | None:
+        """Year, month and day."""
+        digits = re.findall(r"\d{1,4}", date)
+        months = [n for n, name in enumerate(_MONTHS, 1) if name in date.lower()]
+        if len(digits) + len(months) != 3 or len(months) > 1:
+            return None
+        numbers = [int(each) for each in digits]
+        if len(digits[0]) == 4:
+            return numbers[0], (months or numbers[1:])[0], numbers[-1]
+        year = numbers[-1] + 2000 * (numbers[-1] < 100)
+        if months:
+            return year, months[0], numbers[0]
+        first, second, _ = numbers
+        if self.day_first is None and first != second:
+            if max(first, second) <= 12 and "." not in date:
+                raise ValueError("its day and month read two ways: set feeds.day_first to true or false")
+            self.day_first = second <= 12
+        return (year, second, first) if self.day_first else (year, first, second)

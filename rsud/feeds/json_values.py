@@ -1,0 +1,63 @@
+"""Files of JSON: bare messages (one, many, or an array), or mosquitto_sub's -F %j and %J."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TextIO
+
+from rsud.config import Config
+from rsud.feeds.dates import receive_time
+from rsud.feeds.message import UNTIMED, Message
+from rsud.telemetry.decoder import Decoder
+from rsud.telemetry.report import LARGEST_PAYLOAD
+from rsud.topics import Topics, escape
+
+_AHEAD = 4 * LARGEST_PAYLOAD  # characters; the largest payload fits, even escaped or indented
+_BETWEEN = re.compile(r"(?:[\s,\[\]\ufeff]+|(?:#|//|```).*)*")
+_NEXT_VALUE = re.compile(r"\n(?=\{)|\Z")
+
+
+def read_json_values(path: Path, text: TextIO, config: Config, skipped: Counter[str]) -> Iterator[Message]:
+    # Bare messages come as if on the topic of a custom format that fits them, or else on rsud's own.
+    name = path.name.partition(".")[0][:100] or "feed"
+    own = Topics(config.zone).telemetry(config.gateways[0] if config.gateways else name)
+    custom = [re.sub("[+#]", lambda _: escape(name), each.topic) for each in config.telemetry if each.fields]
+    decoder = Decoder(config, Counter())
+    for source, value in _values(text):
+        match value:
+            case {"topic": str(topic), "payload": payload}:
+                if value.get("retain"):
+                    skipped["retained"] += 1
+                else:
+                    yield Message(receive_time(value.get("tst", value.get("t"))), topic, _bytes(payload))
+            case _:
+                bare = source.encode()
+                yield Message(UNTIMED, next((t for t in custom if decoder.decode(t, bare)), own), bare)
+
+
+def _values(text: TextIO) -> Iterator[tuple[str, Any]]:
+    """Each value's text and content, with arrays opened. Broken text runs to the next line that opens one."""
+    parse, buffer, at, is_all_read = json.JSONDecoder().raw_decode, "", 0, False
+    while True:
+        if len(buffer) - at < _AHEAD and not is_all_read:
+            more = text.read(2 * _AHEAD)
+            buffer, at, is_all_read = buffer[at:] + more, 0, len(more) < 2 * _AHEAD
+        start = _BETWEEN.match(buffer, at).end()  # type: ignore[union-attr]  # it matches nothing too
+        if start == len(buffer) and is_all_read:
+            return
+        if len(buffer) - start < _AHEAD and not is_all_read:
+            at = start
+            continue
+        try:
+            value, at = parse(buffer, start)
+        except (ValueError, RecursionError):
+            value, at = None, _NEXT_VALUE.search(buffer, start).end()  # type: ignore[union-attr]  # or the end
+        yield buffer[start:at], value
+
+
+def _bytes(payload: Any) -> bytes:
+    if payload is None or isinstance(payload, str):
+        return (payload or "").encode(errors="replace")
+    return json.dumps(payload, separators=(",", ":")).encode()

@@ -1,0 +1,34 @@
+"""A feed's reports, judged as the daemon judges them."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import compress
+
+from rsud.config import Config
+from rsud.feeds.message import Message
+from rsud.telemetry.decoder import Decoder
+from rsud.telemetry.report import Report
+from rsud.telemetry.tracks import Tracks
+
+
+def believed_reports(messages: Iterable[Message], config: Config, refused: Counter[str]) -> Iterator[Report]:
+    """Every report that would move its vehicle, also where the daemon would take only a cycle's last."""
+    tracks = Tracks(config.control.vehicle_timeout_s, config.control.max_vehicles, refused)
+    for batch in _batches(messages, Decoder(config, refused), config.control.period_s):
+        tracks.expire(batch[0].received)
+        yield from compress(batch, tracks.update(batch).tolist())
+
+
+def _batches(messages: Iterable[Message], decoder: Decoder, period: float) -> Iterator[list[Report]]:
+    """Runs of reports, no longer than a period, in which no vehicle comes twice."""
+    batch: dict[str | None, Report] = {}
+    began = 0.0
+    for now, topic, payload in messages:
+        for report in decoder.decode(topic, payload) or ():
+            if batch and (report.id in batch or now - began >= period):
+                yield list(batch.values())
+                batch = {}
+            began = began if batch else now
+            report.received, batch[report.id] = now, report
+    if batch:
+        yield list(batch.values())

@@ -1,0 +1,100 @@
+"""mosquitto_sub's plain output: a time if asked for, the topic, and the payload, none of them escaped."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+from typing import TextIO
+
+import msgpack
+
+from rsud.feeds.dates import receive_time
+from rsud.feeds.message import UNTIMED, Message
+from rsud.telemetry.report import LARGEST_PAYLOAD
+from rsud.text import WINDOWS
+
+_TIME = re.compile(
+    r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:[.,]\d+)?Z?(?:[+-]\d\d:?\d\d)?|\d+[.,]\d+|\d{9,})[ \t]+(?=\S)"
+)
+# A topic may hold spaces, so it ends only where a payload begins: JSON, or a msgpack map or array.
+_BINARY = "[\udc80-\udc9f\udcdc\udcde]"
+_PAYLOAD = re.compile(rf'[ \t](?=\{{\s*(?:["}}]|$)|\[\s*(?:[{{\]]|$)|{_BINARY})')
+_IS_BINARY = re.compile(_BINARY).match
+_GOES_ON = re.compile(r'[\s"{}\[\],]').match  # a further line of indented JSON
+_COMMENT = re.compile(r"\s*(?:$|#|// |```)").match
+
+
+def is_output(head: str) -> bool:
+    return any(
+        _PAYLOAD.search(line) or re.match(r"(?:\S+ )?[^\s,;]*/[^,;]* \S", line)
+        for line in head.split("\n", 50)[:50]
+    )
+
+
+def read_mosquitto(text: TextIO, skipped: Counter[str]) -> Iterator[Message]:
+    has_times = None
+    for first, *rest in _entries(text):
+        time = _TIME.match(first) if has_times is not False else None
+        line = first[time.end() :] if time else first
+        found = _PAYLOAD.search(line)
+        topic, gap, payload = (
+            (line[: found.start()], " ", line[found.end() :]) if found else line.partition(" ")
+        )
+        if not gap or (has_times and not time):
+            skipped["unreadable_line"] += 1
+            continue
+        if has_times is None and (time or found):
+            has_times = time is not None
+        t = receive_time(time[1]) if time else UNTIMED
+        yield Message(t, _mended(topic), _payload("".join([payload, *rest])))
+
+
+def _entries(text: TextIO) -> Iterator[list[str]]:
+    """The lines of each message. A payload may hold line ends."""
+    lines: list[str] = []
+    size, unpacker = 0, None
+    for line in iter(partial(text.readline, 2 * LARGEST_PAYLOAD), ""):
+        if lines and size <= LARGEST_PAYLOAD and (unpacker or _GOES_ON(line)):
+            lines.append(line)
+            size += len(line)
+            binary = line
+        elif _COMMENT(line):
+            continue
+        else:
+            if lines:
+                yield lines
+            lines, size, unpacker = [line], len(line), None
+            if not line.isascii() and (found := _PAYLOAD.search(line)) and _IS_BINARY(line, found.end()):
+                unpacker, binary = msgpack.Unpacker(), line[found.end() :]
+        if unpacker and _is_whole(unpacker, binary):
+            unpacker = None
+    if lines:
+        yield lines
+
+
+def _is_whole(unpacker: msgpack.Unpacker, line: str) -> bool:
+    """Whether a msgpack payload ends with this line."""
+    unpacker.feed(_raw(line))
+    try:
+        unpacker.skip()
+    except msgpack.OutOfData:
+        return False
+    except ValueError:
+        pass
+    return True
+
+
+def _payload(text: str) -> bytes:
+    if not _IS_BINARY(text):
+        text = text.strip()
+        return b"" if text == "(null)" else _mended(text).encode()
+    raw, unpacker = _raw(text), msgpack.Unpacker()
+    return raw[: unpacker.tell()] if _is_whole(unpacker, text) else raw
+
+
+def _raw(text: str) -> bytes:
+    return text.encode(errors="surrogateescape")
+
+
+def _mended(text: str) -> str:
+    return text if text.isascii() else _raw(text).decode(errors=WINDOWS)
