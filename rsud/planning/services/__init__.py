@@ -1,0 +1,1 @@
+"""Which sites get which service boxes."""

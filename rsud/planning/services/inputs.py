@@ -1,0 +1,95 @@
+"""Reading the candidate sites and the demand."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rsud.arrays import Floats, Ints
+from rsud.config.schema import LONGEST_RANGE_M, Rsu
+from rsud.errors import InputError, suggest
+from rsud.network import sites as rsus
+from rsud.planning.services.catalog import MOST_BOXES, Catalog, Service
+from rsud.tables import POSITION, Aliases, Row, read_table
+
+MOST_POINTS, MOST_DEMAND = 500_000, 1e6
+_DEMAND: Aliases = {
+    **POSITION,
+    "service": ("servicetype", "servicename", "type"),
+    "demand": ("weight", "load", "users"),
+}
+_TERMS = ("range_m", "capacity", "cost", "max_boxes")
+
+
+@dataclass(frozen=True, eq=False)
+class Posts:
+    """Candidate sites. The last four arrays have a row per site and a column per service."""
+
+    sites: rsus.Sites
+    rows: list[Row]
+    opening: Floats
+    range_m: Floats
+    capacity: Floats
+    cost: Floats
+    max_boxes: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    places: list[str]  # where each point comes from, such as "line 7"
+    lat: Floats
+    lon: Floats
+    service: Ints
+    amount: Floats
+
+
+def read_posts(path: Path, catalog: Catalog) -> Posts:
+    columns = {**rsus.COLUMNS, "opening_cost": ("opening", "sitecost")}
+    for name in catalog.services:
+        columns |= {f"{name}_{term}": (re.sub(r"[\W_]", "", name + term),) for term in _TERMS}
+    rows = read_table(path, columns, ("id", "lat", "lon"))
+    sites = rsus.sites_from(path, rows, Rsu())
+    opening = np.array([row.number("opening_cost", catalog.opening_cost, high=1e9) for row in rows])
+    terms = np.array([[_terms(row, *service) for service in catalog.services.items()] for row in rows])
+    return Posts(sites, rows, opening, *np.moveaxis(terms, 2, 0))
+
+
+def _terms(row: Row, name: str, service: Service) -> tuple[float, ...]:
+    boxes = row.number(f"{name}_max_boxes", service.max_boxes, high=MOST_BOXES)
+    if boxes % 1:
+        raise row.error(f"{name}_max_boxes is {boxes:g}: it must be a whole number")
+    unlimited = row.text(f"{name}_capacity").lower() in ("inf", "unlimited")
+    return (
+        row.number(f"{name}_range_m", service.range_m, low=1, high=LONGEST_RANGE_M),
+        math.inf if unlimited else row.number(f"{name}_capacity", service.capacity),
+        row.number(f"{name}_cost", service.cost, high=1e9),
+        boxes,
+    )
+
+
+def read_demand(path: Path, catalog: Catalog) -> Demand:
+    rows = read_table(path, _DEMAND, ("lat", "lon", "service"))
+    if not 0 < len(rows) <= MOST_POINTS:
+        raise InputError(f"{path}: it has {len(rows)} points: list from 1 to {MOST_POINTS}, a row each")
+    numbers = {name: n for n, name in enumerate(catalog.services)}
+    # With no such column each point counts once; an empty cell in one is more likely a slip.
+    default = None if any("demand" in row.cells for row in rows) else 1.0
+    lat, lon = np.array([row.position() for row in rows]).T
+    return Demand(
+        [row.place for row in rows],
+        lat,
+        lon,
+        np.array([_service(row, numbers) for row in rows]),
+        np.array([row.number("demand", default, high=MOST_DEMAND) for row in rows]),
+    )
+
+
+def _service(row: Row, numbers: dict[str, int]) -> int:
+    name = row.text("service").lower()
+    if name not in numbers:
+        raise row.error(
+            f"unknown service {name[:40]!r}: define it in --services, or {suggest(name, numbers)}"
+        )
+    return numbers[name]

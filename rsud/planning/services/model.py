@@ -1,0 +1,105 @@
+"""The siting problem on flat arrays.
+
+A *slot* is the place for one service's boxes at one site: number `site * services + service`.
+A *link* joins a slot to a point in its range. Demand is counted in whole units, so flows are exact.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from rsud.arrays import Floats, Indices, Ints, offsets
+from rsud.errors import InputError, require
+from rsud.geo import METRES_PER_DEGREE
+from rsud.planning.services.inputs import Demand, Posts
+
+MOST_LINKS = 10_000_000
+_FINEST = 1e-6  # of demand
+_EARTH_M = np.degrees(METRES_PER_DEGREE)
+
+
+class Model(NamedTuple):
+    services: int
+    opening: Floats  # per site
+    price: Floats  # per slot, of one box
+    capacity: Ints  # per slot, of one box
+    most: Ints  # per slot: how many boxes are allowed, and of use
+    demand: Ints  # per point
+    service: Ints  # per point
+    allowance: Ints  # per service: the demand that may stay unserved
+    start: Indices  # slot s has the links start[s] .. start[s + 1]
+    slot: Indices  # per link
+    point: Indices  # per link
+    point_start: Indices  # point p has the links point_link[point_start[p] : point_start[p + 1]]
+    point_link: Indices
+
+
+def cost_of(m: Model, boxes: Ints) -> float:
+    """What it costs to have that many boxes in each slot."""
+    return float(m.opening[boxes.reshape(-1, m.services).any(axis=1)].sum() + (m.price * boxes).sum())
+
+
+def totals(group: Ints | Indices, values: Ints, groups: int) -> Ints:
+    """The sum of the values in each group, without a detour through floats."""
+    sums = np.zeros(groups, np.int64)
+    np.add.at(sums, group, values)
+    return sums
+
+
+def build_model(posts: Posts, demand: Demand) -> tuple[Model, float]:
+    """The model that serves all demand, and how much demand one of its units is."""
+    services, slots = posts.cost.shape[1], posts.cost.size
+    slot, point = _links(posts, demand)
+    amount = np.maximum(np.rint(demand.amount / _FINEST), demand.amount > 0).astype(np.int64)
+    in_range = totals(slot, amount[point], slots)
+    capacity = np.rint(np.minimum(posts.capacity.ravel(), demand.amount.sum() + 1) / _FINEST).astype(np.int64)
+    capacity = np.minimum(capacity, in_range)
+    most = np.minimum(posts.max_boxes.ravel().astype(np.int64), -(-in_range // np.maximum(capacity, 1)))
+    unit = max(int(np.gcd.reduce(np.concatenate([amount, capacity]))), 1)
+    model = Model(
+        services,
+        posts.opening,
+        posts.cost.flatten(),
+        capacity // unit,
+        most,
+        amount // unit,
+        demand.service,
+        np.zeros(services, np.int64),
+        offsets(np.bincount(slot, minlength=slots)).astype(np.uint32),
+        slot.astype(np.uint32),
+        point.astype(np.uint32),
+        offsets(np.bincount(point, minlength=len(amount))).astype(np.uint32),
+        np.argsort(point, kind="stable").astype(np.uint32),
+    )
+    return model, unit * _FINEST
+
+
+def _links(posts: Posts, demand: Demand) -> tuple[Ints, Ints]:
+    """The slot and the point of each link, in the order of the slots."""
+    tree_of = require("scipy.spatial", "plan").KDTree
+    services = posts.cost.shape[1]
+    sites, points = _in_space(posts.sites.lat, posts.sites.lon), _in_space(demand.lat, demand.lon)
+    chord = 2 * _EARTH_M * np.sin(posts.range_m / (2 * _EARTH_M))
+    slot, point, count = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)], 0
+    for service in range(services):
+        wanted = np.flatnonzero((demand.service == service) & (demand.amount > 0))
+        able = np.flatnonzero((posts.max_boxes[:, service] > 0) & (posts.capacity[:, service] >= _FINEST))
+        tree = tree_of(points[wanted])
+        for some in np.array_split(able, len(able) * len(wanted) // MOST_LINKS + 1):
+            found = tree.query_ball_point(sites[some], chord[some, service])
+            slot.append(np.repeat(some * services + service, [len(near) for near in found]))
+            point.append(wanted[np.fromiter(itertools.chain.from_iterable(found), np.int64)])
+            if (count := count + len(slot[-1])) > MOST_LINKS:
+                raise InputError(
+                    f"{posts.rows[0].path}: over {MOST_LINKS} pairs of a site and a point are in range: "
+                    "merge nearby points, or plan a district at a time"
+                )
+    order = np.argsort(slots := np.concatenate(slot), kind="stable")
+    return slots[order], np.concatenate(point)[order]
+
+
+def _in_space(lat: Floats, lon: Floats) -> Floats:
+    north, east = np.radians(lat), np.radians(lon)
+    ring = np.cos(north)
+    return np.column_stack([ring * np.cos(east), ring * np.sin(east), np.sin(north)]) * float(_EARTH_M)
