@@ -95,6 +95,11 @@ class Connection:
             raise RunError(
                 f"the broker at {self.address} is not trusted: {error.verify_message}: {remedy}"
             ) from error
+        except (ssl.SSLError, ConnectionResetError) as error:
+            raise RunError(
+                f"no TLS session with the broker at {self.address} ({error}): "
+                "check that mqtt.port is its TLS port, and the client certificate"
+            ) from error
         except (OSError, ValueError) as error:
             raise RunError(f"cannot reach the broker at {self.address}: {error}") from error
         sock: Any = wire.socket()
@@ -108,10 +113,10 @@ class Connection:
         except RunError as error:
             raise RunError(f"{error}, before the login: check mqtt.tls and the client certificate") from error
         if code.is_failure:
-            raise RunError(
-                f"the broker at {self.address} refused the login ({code}): "
-                "check mqtt.username and its password"
-            )
+            remedy = "check mqtt.username and its password"
+            if not settings.username or password(settings) is None:
+                remedy = "no password was given: set mqtt.username and mqtt.password_file"
+            raise RunError(f"the broker at {self.address} refused the login ({code}): {remedy}")
         self._watch()
 
     async def subscribe(self, filters: list[str], qos: int = 0) -> None:

@@ -72,9 +72,13 @@ def _prepared(value: Any, kind: inspect.Type, key: str, path: Path) -> Any:
         case inspect.ListType() if isinstance(value, list):
             return [_prepared(item, kind.item_type, f"{key}[{n}]", path) for n, item in enumerate(value)]
         case inspect.DictType() if isinstance(value, dict):
-            return {
-                name: _prepared(item, kind.value_type, f"{key}.{name}", path) for name, item in value.items()
-            }
+            value = {n: _prepared(item, kind.value_type, f"{key}.{n}", path) for n, item in value.items()}
+            for name, item in value.items():  # one by one, or msgspec would write [...] for the name
+                try:
+                    msgspec.convert(item, getattr(kind.value_type, "cls", Any))
+                except msgspec.ValidationError as error:
+                    cause, _, place = str(error).partition(" - at `$")
+                    raise refuse(f"{key}.{name}{place.rstrip('`')}", cause) from error
         case inspect.StructType() if isinstance(value, dict):
             fields = {field.encode_name: field.type for field in kind.fields}
             for name in value.keys() - fields.keys():
