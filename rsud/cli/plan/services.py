@@ -1,0 +1,2 @@
+def services() -> None:
+    raise NotImplementedError
