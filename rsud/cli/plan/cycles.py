@@ -1,0 +1,2 @@
+def cycles() -> None:
+    raise NotImplementedError
