@@ -55,8 +55,15 @@ def replicas(
     if plot:
         export.draw_plan(plot, plan)
     if as_json:
-        placed = [{key: got for key, got in asdict(one).items() if key != "assignment"} for one in plan.services]
-        about = {"method": method, "weighted": plan.network.weighted, "parts": plan.parts, "notes": plan.notes}
+        placed = [
+            {key: got for key, got in asdict(one).items() if key != "assignment"} for one in plan.services
+        ]
+        about = {
+            "method": method,
+            "weighted": plan.network.weighted,
+            "parts": plan.parts,
+            "notes": plan.notes,
+        }
         print_json({"cost": plan.cost, "services": placed, **about, "seconds": plan.seconds})
     else:
         _print_plan(plan, method)
@@ -75,4 +82,6 @@ def _print_plan(plan: "ReplicaPlan", method: str) -> None:
     print_table(rows, ("service", "replicas", "cost", "mean hops", "worst hops"))
     print()
     paid = "link weights" if plan.network.weighted else "hops"
-    print_table([*totals, ("cost", f"{plan.cost:.3f} (clients pay {paid})"), ("seconds", f"{plan.seconds:.3f}")])
+    print_table(
+        [*totals, ("cost", f"{plan.cost:.3f} (clients pay {paid})"), ("seconds", f"{plan.seconds:.3f}")]
+    )
