@@ -25,14 +25,17 @@ _SIZE_M, _SITES = 2000, 160
 def demo(
     duration: Annotated[float, typer.Option(callback=positive, help="Seconds of traffic.")] = 45,
     vehicles: Annotated[int, typer.Option(min=1, max=20_000)] = 60,
+    port: Annotated[
+        int | None, typer.Option(min=1, max=65535, help="Of the live map.  [default: a free one]")
+    ] = None,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
-    """Run the real daemon on a made-up city, through a private broker. Ctrl-C ends it early.
+    """Run the real daemon on a made-up city, with a private broker and a live map. Ctrl-C ends it early.
 
     Example: rsud demo --duration 30
     """
-    from rsud.bus.broker import child, private_broker
+    from rsud.bus.broker import child, free_port, private_broker
     from rsud.config import load_config
     from rsud.feeds.city import City
 
@@ -41,7 +44,7 @@ def demo(
     city, cycles = City(_SIZE_M, _SITES, abs(seed)), list[dict[str, Any]]()
     with (
         tempfile.TemporaryDirectory(prefix="rsud-demo-") as name,
-        private_broker(Path(name)) as (port, broker),
+        private_broker(Path(name)) as (mqtt_port, broker),
     ):
         from rsud.control.warmup import warm_up
 
@@ -51,12 +54,11 @@ def demo(
         city.write_sites(Path(name, "sites.csv"))
         path.write_text(
             'zone = "demo"\nsites = "sites.csv"\nstate_dir = "."\n'
-            f'[mqtt]\nhost = "127.0.0.1"\nport = {port}\n'
+            f'[mqtt]\nhost = "127.0.0.1"\nport = {mqtt_port}\n[http]\nport = {port or free_port()}\n'
         )
         config = load_config(path, {})
-        say(
-            f"{_SITES} RSUs and {vehicles} vehicles for {duration:g} s, through {broker} on 127.0.0.1:{port}."
-        )
+        where = f"{broker} on 127.0.0.1:{mqtt_port}"
+        say(f"{_SITES} RSUs and {vehicles} vehicles for {duration:g} s, through {where}.")
         say(f"The daemon logs to {log_path}.")
         # An override meant for a real daemon must not send this one to a real broker.
         env = {key: value for key, value in os.environ.items() if not key.startswith(("RSUD_", "NOTIFY_"))}
@@ -98,6 +100,9 @@ async def _drive(
             while not online.is_set() and daemon.poll() is None:
                 await asyncio.sleep(0.05)
             if online.is_set():
+                say(
+                    f"Live map: http://127.0.0.1:{config.http.port}/  (--duration 600 gives you time to look)"
+                )
                 await play(connection, city.messages(vehicles, math.floor(duration) + 1, topics))
 
 

@@ -122,7 +122,7 @@ class Service(Section, frozen=True):
 class Http(Section, frozen=True):
     port: Port | None = None
     host: Name = "127.0.0.1"
-    metrics: bool = True
+    metrics: bool | None = None  # by default, if its extra is installed
     map: bool = True
 
 

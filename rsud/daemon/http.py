@@ -1,6 +1,6 @@
 """The read-only HTTP listener. It has its own threads and sees only snapshots, so it delays no cycle."""
 
-import json
+import ipaddress
 import socket
 import threading
 import time
@@ -8,51 +8,30 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from socketserver import TCPServer
-from typing import Any, NamedTuple
+from typing import Any
 from urllib.parse import urlsplit
 
 from rsud.config.schema import Http
+from rsud.daemon.routes import MAP_PATHS, Response, routes
 from rsud.daemon.snapshot import Snapshot
 from rsud.errors import RunError
 from rsud.log import log
 
 _MOST_CONNECTIONS, _TIMEOUT_S = 32, 5.0
-
-
-class Response(NamedTuple):
-    body: bytes
-    kind: str = "application/json"
-    status: int = 200
-
-
-Route = Callable[[Snapshot | None], Response]
-
-
-def is_fresh(snapshot: Snapshot | None) -> bool:
-    """Whether cycles are finishing, which they do only while the daemon is connected."""
-    return snapshot is not None and time.monotonic() - snapshot.taken < snapshot.zone.config.control.lease / 2
-
-
-def _health(snapshot: Snapshot | None) -> Response:
-    healthy = is_fresh(snapshot)
-    body = {"healthy": healthy, "mode": snapshot.cycle["mode"] if snapshot and healthy else None}
-    return Response(json.dumps(body).encode() + b"\n", status=200 if healthy else 503)
-
-
-def _routes(settings: Http) -> dict[str, Route]:
-    routes: dict[str, Route] = {"/healthz": _health}
-    if settings.metrics:
-        from rsud.daemon.metrics import exposition
-
-        routes["/metrics"] = lambda snapshot: Response(*exposition(snapshot, is_fresh(snapshot)))
-    return routes
+_PAUSE_S = 0.01  # between two requests: these threads share the interpreter with the cycles
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'",
+    "X-Content-Type-Options": "nosniff",
+}
 
 
 class _Server(ThreadingHTTPServer):
     block_on_close = False
+    request_queue_size = 64
 
     def __init__(self, settings: Http, latest: Callable[[], Snapshot | None]) -> None:
-        self.routes, self.latest = _routes(settings), latest
+        self.routes, self.latest = routes(settings), latest
         self.seats = threading.BoundedSemaphore(_MOST_CONNECTIONS)
         self.address_family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
         super().__init__((settings.host, settings.port or 0), _Handler)
@@ -61,6 +40,7 @@ class _Server(ThreadingHTTPServer):
         TCPServer.server_bind(self)  # without the name lookup that HTTPServer adds
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
+        time.sleep(_PAUSE_S)
         return self.seats.acquire(blocking=False)
 
     def finish_request(self, request: Any, client_address: Any) -> None:
@@ -80,18 +60,35 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = _TIMEOUT_S
 
     def do_GET(self) -> None:
-        route = self.server.routes.get(urlsplit(self.path).path)
-        response = route(self.server.latest()) if route else Response(b"not found\n", "text/plain", 404)
+        response = self._answer()
         self.send_response(response.status)
         self.send_header("Content-Type", response.kind)
         self.send_header("Content-Length", str(len(response.body)))
-        self.send_header("Cache-Control", "no-store")
-        self.send_header("X-Content-Type-Options", "nosniff")
+        for name, value in _HEADERS.items():
+            self.send_header(name, value)
         self.end_headers()
         if self.command == "GET":
             self.wfile.write(response.body)
 
     do_HEAD = do_GET
+
+    def _answer(self) -> Response:
+        path = self.path.partition("?")[0]
+        if path not in self.server.routes:
+            return Response(b"not found\n", "text/plain", 404)
+        if path in MAP_PATHS and self._is_misdirected():
+            return Response(b"open the map as localhost, or by its IP address\n", "text/plain", 421)
+        return self.server.routes[path](self.server.latest())
+
+    def _is_misdirected(self) -> bool:
+        """A web site can point its own name at loopback, and would then read the map through a browser."""
+        if not ipaddress.ip_address(str(self.server.server_address[0])).is_loopback:
+            return False
+        try:
+            name = urlsplit("//" + self.headers.get("Host", "localhost")).hostname
+            return name != "localhost" and not ipaddress.ip_address(name or "")
+        except ValueError:
+            return True
 
     def log_message(self, format: str, *args: Any) -> None:
         pass

@@ -133,6 +133,8 @@ class Daemon:
         seq, began = controller.seq, time.monotonic()
         reserve = min(1.5 * self._finish_s + 0.05 * control.deadline, 0.6 * control.deadline)
         solution = await self.solving.solve(job, tick + control.deadline - reserve)
+        if self.presence.lapsed:  # while this cycle was stuck
+            self._all_on("lease_lapsed")
         if controller.seq != seq or not self.presence.connection:  # all was switched on meanwhile
             return
         solved = time.monotonic()
@@ -170,7 +172,9 @@ class Daemon:
         self._faulty = faulty
         counts = {"reports": controller.inbox.reports, "connects": self.presence.connects}
         totals = {**self.totals, **counts, "workers_lost": self.solving.losses}
-        self.snapshot = take_snapshot(controller, cycle, self.state.energy, totals, list(self._recent))
+        self.snapshot = take_snapshot(
+            controller, cycle, self.state.energy, totals, list(self._recent), self.snapshot, self.dry_run
+        )
 
     def _all_on(self, reason: str) -> None:
         decision = self.controller.all_on(reason, time.monotonic())

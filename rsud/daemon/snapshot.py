@@ -3,33 +3,42 @@
 import copy
 import time
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from rsud.arrays import Flags, Floats, Ints
 from rsud.control.controller import Controller
 from rsud.daemon.state import Energy
 from rsud.network.zone import Zone
 
+_RECENT_CYCLES = 300
+
+
+class Vehicles(NamedTuple):
+    key: Ints  # ascending; it stands in for the id, which no viewer gets
+    xy: Floats  # in the plane of the sites
+    facing: Floats
+    demand: Floats
+    rsu: Ints  # negative for a vehicle without service
+
 
 @dataclass(frozen=True)
 class Snapshot:
     taken: float  # on time.monotonic()
     zone: Zone
+    dry_run: bool
     gamma: float
     cycle: dict[str, Any]  # as published
     energy: Energy
     totals: dict[str, int]  # since the start: cycles, late_cycles, errors, switches, handovers, reports, ...
     refused: dict[str, int]
     recent_switches: list[dict[str, Any]]  # t, rsu, state, reason; the newest last
+    recent_watts: tuple[float, ...]  # one a cycle
     is_on: Flags  # this and the next four: per RSU
     awake: Flags
     faulty: Flags
     pinned: Flags
-    reasons: list[str]  # of its last command
-    vehicle_xy: Floats  # in the plane of the sites
-    vehicle_rsu: Ints  # -1 for a vehicle without service
+    standing: Flags
+    vehicles: Vehicles
 
 
 def take_snapshot(
@@ -38,22 +47,28 @@ def take_snapshot(
     energy: Energy,
     totals: dict[str, int],
     recent: list[dict[str, Any]],
+    previous: Snapshot | None,
+    dry_run: bool,
 ) -> Snapshot:
     board, now, tick = controller.board, time.monotonic(), controller.tick
+    assert tick is not None, "a cycle comes first"
+    fleet, own = tick.fleet, tick.fleet.owned
+    demand = controller.model.services.demand[fleet.service[own]]
     return Snapshot(
         now,
         controller.zone,
+        dry_run,
         controller.model.gamma,
         cycle,
         copy.copy(energy),
         totals,
         dict(controller.inbox.refused),
         recent,
+        (*(previous.recent_watts if previous else ()), cycle["watts"])[-_RECENT_CYCLES:],
         board.is_on.copy(),
         board.awake(now),
         board.faulty,
         board.pinned(True) | board.pinned(False),
-        board.reasons.copy(),
-        tick.fleet.xy[tick.fleet.owned] if tick else np.zeros((0, 2)),
-        controller.roster.rsu,
+        controller.standing.copy(),
+        Vehicles(fleet.key[own], fleet.xy[own], fleet.facing[own], demand, controller.roster.rsu),
     )

@@ -1,0 +1,1 @@
+"""The live map: a static page, and the two documents that it polls."""

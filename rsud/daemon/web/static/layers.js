@@ -1,0 +1,115 @@
+// The three pictures of the map, from the bottom up. The more there is in view, the plainer each is drawn.
+
+import { circle, fill, glyphs, stroke } from "./glyphs.js";
+
+export const MOST_ARROWS = 1200; // more vehicles in view are dots, and do not glide
+const MOST_LINKS = 3000, MOST_RANGES = 400, MOST_LABELS = 70, MOST_CROSSES = 2000;
+
+export function paintGround(pen, { camera, colours, sites, frame, roads, selected }) {
+  pen.beginPath();
+  let count = 0;
+  const roadWidth = Math.min(22, Math.max(1.5, 20 * camera.scale));
+  for (const [x0, y0, x1, y1] of roads.pieces) {
+    if (!camera.sees(x0, y0, 70 * camera.scale + roadWidth)) continue;
+    pen.moveTo(camera.left(x0), camera.top(y0));
+    pen.lineTo(camera.left(x1), camera.top(y1));
+    if (++count % 16) continue; // one long path is far slower than many short ones
+    stroke(pen, colours.road, roadWidth);
+    pen.beginPath();
+  }
+  stroke(pen, colours.road, roadWidth);
+
+  pen.setLineDash([8, 6]);
+  for (const ring of sites.area) {
+    pen.beginPath();
+    for (const [x, y] of ring) pen.lineTo(camera.left(x), camera.top(y));
+    pen.closePath();
+    stroke(pen, colours.muted, 1.2);
+  }
+
+  const { state } = frame.rsus;
+  const trace = (n) => circle(pen, camera.left(sites.x[n]), camera.top(sites.y[n]), sites.range_m[n] * camera.scale);
+  const lit = where(state.length, (n) => (state[n] === "on" || state[n] === "waking")
+    && camera.sees(sites.x[n], sites.y[n], sites.range_m[n] * camera.scale));
+  // Where many ranges overlap, each is fainter.
+  const discs = lit.reduce((sum, n) => sum + Math.min(1, 3.14 * (sites.range_m[n] * camera.scale) ** 2 / (camera.width * camera.height)), 0);
+  const strength = Math.max(0.25, Math.min(1, 2 / discs));
+  for (const n of lit.length > MOST_RANGES ? [] : lit) {
+    trace(n);
+    pen.setLineDash(state[n] === "on" ? [] : [3, 5]);
+    pen.globalAlpha = 0.05 * strength;
+    if (state[n] === "on") fill(pen, colours.on);
+    pen.globalAlpha = state[n] === "on" ? 0.22 * strength : 0.6;
+    stroke(pen, colours[state[n]], 1);
+  }
+  pen.globalAlpha = 1;
+  pen.setLineDash([]);
+  if (selected !== undefined) {
+    trace(selected);
+    stroke(pen, colours.ink, 1.2);
+  }
+}
+
+// `share` is how far the vehicles have glided from their origins. Returns how many are in view.
+export function paintTraffic(pen, { camera, colours, sites, frame, from, selected }, share) {
+  const { xy, facing, rsu } = frame.vehicles, margin = sites.range_m[0] * camera.scale;
+  const seen = where(rsu.length, (n) => camera.sees(xy[2 * n], xy[2 * n + 1], margin));
+  const at = (k) => xy[k] + (seen.length > MOST_ARROWS ? 0 : (1 - share) * (from[k] - xy[k]));
+  const left = (n) => camera.left(at(2 * n)), top = (n) => camera.top(at(2 * n + 1));
+
+  for (const n of seen) {
+    const isChosen = rsu[n] === selected;
+    if (rsu[n] < 0 || (seen.length > MOST_LINKS && !isChosen)) continue;
+    pen.beginPath();
+    pen.moveTo(left(n), top(n));
+    pen.lineTo(camera.left(sites.x[rsu[n]]), camera.top(sites.y[rsu[n]]));
+    pen.globalAlpha = isChosen ? 0.9 : seen.length > 400 ? 0.25 : 0.55;
+    stroke(pen, isChosen ? colours.ink : colours.on, 1);
+  }
+  pen.globalAlpha = 1;
+
+  const size = Math.min(7, Math.max(3.5, 20 * camera.scale)), dot = Math.min(3, Math.max(1.2, 14 * camera.scale));
+  pen.fillStyle = colours.vehicle;
+  for (const n of seen) {
+    if (rsu[n] < 0) continue;
+    if (seen.length > MOST_ARROWS) pen.fillRect(left(n) - dot / 2, top(n) - dot / 2, dot, dot);
+    else glyphs.vehicle(pen, colours, left(n), top(n), size, facing[2 * n] / 127, facing[2 * n + 1] / 127);
+  }
+  const unserved = seen.filter((n) => rsu[n] < 0), every = Math.ceil(unserved.length / MOST_CROSSES);
+  for (let k = 0; k < unserved.length; k += every) {
+    glyphs.unserved(pen, colours, left(unserved[k]), top(unserved[k]), size);
+  }
+  return seen.length;
+}
+
+export function paintSites(pen, { camera, colours, sites, frame, selected }) {
+  const { state, pinned } = frame.rsus;
+  const seen = where(state.length, (n) => camera.sees(sites.x[n], sites.y[n], 10));
+  const size = Math.min(7, Math.max(2.2, 0.14 * Math.sqrt(camera.width * camera.height / seen.length)));
+  const draw = (name, n, r) => glyphs[name](pen, colours, camera.left(sites.x[n]), camera.top(sites.y[n]), r);
+  for (const name of ["asleep", "on", "waking", "faulty"]) {
+    for (const n of seen) if (state[n] === name) draw(name, n, name === "faulty" ? 7 : size);
+  }
+  for (const n of pinned) draw("pinned", n, size);
+  if (selected !== undefined) {
+    circle(pen, camera.left(sites.x[selected]), camera.top(sites.y[selected]), size + 6);
+    stroke(pen, colours.ink, 2);
+  }
+
+  pen.font = "600 11px Inter, system-ui, sans-serif";
+  pen.lineWidth = 3;
+  pen.strokeStyle = colours.ground;
+  for (const n of seen.length > MOST_LABELS ? [] : seen) {
+    const id = sites.ids[n];
+    const label = [id.length > 20 ? `${id.slice(0, 19)}…` : id, camera.left(sites.x[n]) + size + 8, camera.top(sites.y[n]) + 4];
+    pen.fillStyle = state[n] === "asleep" ? colours.muted : colours.ink;
+    pen.strokeText(...label);
+    pen.fillText(...label);
+  }
+}
+
+function where(count, holds) {
+  const found = [];
+  for (let n = 0; n < count; n++) if (holds(n)) found.push(n);
+  return found;
+}
