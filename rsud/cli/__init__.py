@@ -7,7 +7,22 @@ from typing import Annotated
 import typer
 
 from rsud import __version__
-from rsud.cli import check, ctl, demo, generate, replay, run, simulate, solve, status, warmup
+from rsud.cli import (
+    bridge,
+    check,
+    ctl,
+    decode,
+    demo,
+    generate,
+    plan,
+    record,
+    replay,
+    run,
+    simulate,
+    solve,
+    status,
+    warmup,
+)
 from rsud.cli.common import printable
 from rsud.errors import InputError, RunError
 
@@ -25,14 +40,18 @@ for command in (
     run.run,
     check.check,
     status.status,
+    bridge.bridge,
     simulate.simulate,
+    record.record,
     replay.replay,
+    decode.decode,
     generate.generate,
     solve.solve,
     warmup.warmup,
 ):
     app.command()(command)
 app.add_typer(ctl.app, name="ctl")
+app.add_typer(plan.app, name="plan")
 
 
 def _print_version(wanted: bool) -> None:

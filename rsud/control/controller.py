@@ -5,10 +5,10 @@ from enum import StrEnum
 
 import numpy as np
 
-from rsud.arrays import Flags
+from rsud.arrays import Flags, Ints
 from rsud.control.assignment import assign
 from rsud.control.decision import Decision
-from rsud.control.fleet import survey
+from rsud.control.fleet import Fleet, survey
 from rsud.control.forecast import Forecast, lead_time
 from rsud.control.guard import secure
 from rsud.control.model import Model, Tick, formulate
@@ -131,7 +131,9 @@ class Controller:
         self._solution = solution or self._solution
         staying = self._wake(tick)
         awake = board.awake(tick.now)
-        rsu = assign(tick, self.roster.of(tick.fleet), awake, staying, self.model)
+        current = self.roster.of(tick.fleet)
+        rsu = assign(tick, current, awake, staying, self.model)
+        rsu = np.where(self._awaits_relief(tick.fleet, current, awake), current, rsu)
         # No RSU goes off before every vehicle has heard its assignment from this run.
         everyone = self.mode is Mode.RUNNING and not self._was_running
         tell, handovers = self.roster.update(tick.fleet, rsu, self.seq, everyone)
@@ -198,6 +200,15 @@ class Controller:
         board = self.board
         kept = self.zone.sites.always_on | board.faulty | (board.is_on & (board.held_until > now + 1e-6))
         return (kept & ~board.pinned(False)) | board.pinned(True)
+
+    def _awaits_relief(self, fleet: Fleet, current: Ints, awake: Flags) -> Flags:
+        """The vehicles that keep an RSU that is pinned off, while another one wakes for them."""
+        leaving = np.append(self.board.pinned(False) & awake & ~self.board.faulty, False)
+        waiting = leaving[np.maximum(current, -1)]
+        if waiting.any():
+            waiting &= (fleet.links.counts > 0) & (fleet.links.among(awake) == 0)
+            waiting[waiting] = self.model.coverage.reach(current[waiting], fleet.xy[waiting]) <= 1
+        return waiting
 
     def _wake(self, tick: Tick) -> Flags:
         """Command on what has to be, and return the RSUs that stay on."""

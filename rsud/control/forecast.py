@@ -15,6 +15,9 @@ _LEAD_PERIODS = 2.0
 _SURE_PASSAGES = 1.5  # this many trails ahead of a vehicle leave no doubt about its way
 _CRAWL = 3.0  # m/s
 _BUSY_DOUBT = 0.3
+# The share of a period's drive that one RSU has to reach. On a busy road the steps of many
+# vehicles begin at every place, so short ones already make the RSUs' ranges overlap.
+_BUSY_OVERLAP = 0.25
 
 
 def lead_time(zone: Zone) -> float:
@@ -31,7 +34,8 @@ class Forecast:
 
     def learn(self, fleet: Fleet, now: float, feed_is_alive: bool) -> None:
         period_s = self.zone.config.control.period_s
-        steps = self.trails.extend(fleet, self.coverage, now, period_s)
+        overlap = 1 - (1 - _BUSY_OVERLAP) * fleet.links.most(self.memory.busy)
+        steps = self.trails.extend(fleet, self.coverage, now, overlap * period_s)
         if feed_is_alive:  # a feed that is down says nothing about the road
             ours = Steps._make(column[self._within_area(steps.stretch)] for column in steps)
             self.memory.learn(fleet, ours, period_s, self.zone.config.forecast.memory_s)

@@ -62,8 +62,8 @@ class Trails:
         self._worth, self._eta = np.zeros((2, _STEPS))
         self._touched = np.empty(_STEPS, np.int64)
 
-    def extend(self, fleet: Fleet, coverage: Coverage, now: float, period_s: float) -> Steps:
-        """Lay a step for each vehicle that has moved."""
+    def extend(self, fleet: Fleet, coverage: Coverage, now: float, overlap_s: Floats) -> Steps:
+        """Lay a step for each vehicle that has moved. One RSU has to reach its last `overlap_s`."""
         last = self._step[lookup(fleet.key, self._key) < 0]
         self.ring.next[last[self.ring.number[last % _STEPS] == last] % _STEPS] = _END
         rows = lookup(self._key, fleet.key)
@@ -75,8 +75,7 @@ class Trails:
         broken = ~(length <= _LONGEST_M)
         laying = np.flatnonzero(moved & ~broken)
         ends, seconds = np.hstack([tip.T[laying, :2], fleet.xy[laying]]), (here - tip)[2, laying]
-        # One RSU has to reach only as much of a step as is driven in one period.
-        share = np.minimum(1, period_s / np.maximum(seconds, 1e-3))
+        share = np.minimum(1, overlap_s[laying] / np.maximum(seconds, 1e-3))
         share = np.where(step[laying] > 0, share, 1.0)[:, None]
         stretch = np.column_stack(
             [ends[:, 2:] + share * (ends[:, :2] - ends[:, 2:]), ends[:, 2:], np.zeros(len(ends))]

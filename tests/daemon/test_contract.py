@@ -3,24 +3,13 @@
 import json
 import signal
 import socket
-from types import SimpleNamespace
+import time
 
 import pytest
 
 from tests.rig import ROOT, place, wait_for
 
-ALL = {"a", "b", "c", "d"}
-
-
-@pytest.fixture
-def road(rig):
-    """A settled daemon, with one car that only `a` reaches."""
-    broker = rig.broker()
-    client = rig.client(broker)
-    traffic = rig.traffic(client, car=0)
-    daemon = rig.daemon(rig.config(broker, control={"silence_s": 2.0}))
-    wait_for(lambda: client.rsus_on() == {"a"})
-    return SimpleNamespace(broker=broker, client=client, traffic=traffic, daemon=daemon)
+ALL = set("abcd")
 
 
 def test_it_starts_all_on_settles_and_stops_all_on(road):
@@ -55,7 +44,9 @@ def test_a_late_subscriber_gets_commands_and_status_and_nothing_is_repeated(rig,
 
 
 def test_make_before_break(road):
-    road.traffic.vehicles["car"] = 400
+    for east in range(0, 400, 8):
+        road.traffic.vehicles["car"] = east
+        time.sleep(0.1)
     wait_for(lambda: road.client.rsus_on() == {"b"})
     last = {heard.topic.removeprefix(ROOT): heard for heard in road.client.heard}
     woken, slept = last["/rsu/b/command"], last["/rsu/a/command"]
@@ -71,7 +62,8 @@ def test_a_vehicle_out_of_range_is_assigned_null_and_counted(road):
     assert road.client.wait_cycles(1)[0]["uncovered"] == 1
 
 
-def test_silence_wakes_everything_and_an_empty_batch_does_not(road):
+def test_silence_wakes_everything_and_an_empty_batch_does_not(settle):
+    road = settle(control={"silence_s": 2.0})
     road.traffic.close()
     for _ in range(15):
         road.client.publish("/telemetry/gateway", [])

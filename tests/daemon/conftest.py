@@ -1,0 +1,24 @@
+from types import SimpleNamespace
+
+import pytest
+
+from tests.rig import wait_for
+
+
+@pytest.fixture
+def settle(rig):
+    """Starts a daemon with one car that only `a` reaches, and waits until the others are off."""
+
+    def start(process=None, **keys):
+        broker = rig.broker()
+        client, config = rig.client(broker), rig.config(broker, **keys)
+        traffic, daemon = rig.traffic(client, car=0), rig.daemon(config, **(process or {}))
+        wait_for(lambda: len(client.rsus_on()) == 1 and client.last("/status").get("mode") == "running")
+        return SimpleNamespace(broker=broker, client=client, config=config, traffic=traffic, daemon=daemon)
+
+    return start
+
+
+@pytest.fixture
+def road(settle):
+    return settle()

@@ -1,0 +1,32 @@
+"""The real command line, with faults that a test turns on by creating a file: saboteur.py FOLDER run ..."""
+
+import asyncio
+import sys
+import time
+from pathlib import Path
+
+from rsud.cli import main
+from rsud.control.controller import Controller
+from rsud.daemon.solving import Solving
+
+folder, wall_clock, solve, finish = Path(sys.argv.pop(1)), time.time, Solving.solve, Controller.finish
+
+
+def stepped_clock():
+    return wall_clock() + 86_400 * ((folder / "tomorrow").exists() - (folder / "yesterday").exists())
+
+
+async def stuck_solve(*arguments):
+    while (folder / "stuck").exists():
+        await asyncio.sleep(0.05)
+    return await solve(*arguments)
+
+
+def failing_finish(*arguments):
+    if (folder / "bug").exists() and arguments[0].seq > 3:  # not in the warm-up
+        raise ZeroDivisionError
+    return finish(*arguments)
+
+
+time.time, Solving.solve, Controller.finish = stepped_clock, stuck_solve, failing_finish
+main()
