@@ -78,6 +78,8 @@ class Risk(Section, frozen=True):
     quantile: Annotated[float, Meta(gt=0, lt=1)] = 0.9
     position_m: Annotated[float, Meta(ge=0, le=1000)] = 15.0
     demand_variance: Annotated[float, Meta(ge=0, le=1000)] = 1.0
+    unserved_watts: Amount = 50.0
+    slack: Annotated[float, Meta(ge=0, le=10)] = 0.1
 
 
 class Solver(Section, frozen=True):

@@ -11,6 +11,7 @@ from rsud.solver.methods.capacitated import packed_quickly
 from rsud.solver.problem import Problem
 
 _SLACK_M = 4.0  # of range that a vehicle should have left a period from now
+_DEVIATIONS = 3.0  # and as many of a position's error, if risk is weighed
 _ONWARD_S = 10.0  # among equals, the RSU that is nearest after this long wins
 _LEAVING, _SLIPPING, _OUT_OF_RANGE = 2.0, 4.0, 12.0  # in units of the dearest link
 
@@ -18,13 +19,12 @@ _LEAVING, _SLIPPING, _OUT_OF_RANGE = 2.0, 4.0, 12.0  # in units of the dearest l
 def assign(tick: Tick, current: Ints, awake: Flags, staying: Flags, model: Model) -> Ints:
     """The RSU of each vehicle, or -1."""
     fleet, zone, control = tick.fleet, model.zone, model.zone.config.control
-    unit = 1.0 + model.gamma
+    risk, unit = zone.config.risk, 1.0 + model.gamma
     margin = control.handover_margin * unit + 0.01
     score = np.empty(len(tick.link_cost))
     # An assignment has to last until the next one, a period from now.
-    courses = np.column_stack(
-        [fleet.after(control.period_s), fleet.after(_ONWARD_S), fleet.margin + _SLACK_M]
-    )
+    slack = fleet.margin + _SLACK_M + (risk.measure != "none") * _DEVIATIONS * risk.position_m
+    courses = np.column_stack([fleet.after(control.period_s), fleet.after(_ONWARD_S), slack])
     _score(
         model.coverage.grid,
         fleet.links,

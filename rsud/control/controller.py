@@ -8,15 +8,16 @@ import numpy as np
 from rsud.arrays import Flags, Ints
 from rsud.control.assignment import assign
 from rsud.control.decision import Decision
+from rsud.control.doubt import doubts
 from rsud.control.fleet import Fleet, survey
 from rsud.control.forecast import Forecast, lead_time
-from rsud.control.guard import secure
+from rsud.control.guard import hedge, secure
 from rsud.control.model import Model, Tick, formulate
 from rsud.control.needs import NO_NEEDS
 from rsud.control.roster import Roster
 from rsud.control.standing import YOUNG_S, standing_problem
 from rsud.control.switchboard import Switchboard
-from rsud.network.coverage import Coverage
+from rsud.network.coverage import Coverage, Links
 from rsud.network.zone import Zone
 from rsud.solver.budget import Budget
 from rsud.solver.problem import Problem, Solution
@@ -55,6 +56,7 @@ class Controller:
         self.standing, self._planned_at = np.zeros(len(zone.sites), np.bool_), -math.inf
         self._problem: Problem | None = None
         self._solution: Solution | None = None
+        self._doubted: Links | None = None  # the places where vehicles may really be
 
     def all_on(self, reason: str, now: float) -> Decision:
         """Command every RSU on, and listen afresh. For a start, a reconnect, an error and a stop."""
@@ -122,7 +124,11 @@ class Controller:
         self._problem, self._solution = problem, None
         budget = Budget(patience=_TICK_PATIENCE, gap=config.solver.gap)
         start = board.is_on & coverage.grid.usable
-        return Job(problem, budget, config.solver.method, config.solver.seed + self.seq, start)
+        job = Job(problem, budget, config.solver.method, config.solver.seed + self.seq, start)
+        if config.risk.measure != "none":
+            job.variance = config.risk.demand_variance
+            job.risk, self._doubted = doubts(fleet, self.model, board.is_on)
+        return job
 
     def finish(self, solution: Solution | None) -> Decision:
         """Decide, with the answer to the job or without one."""
@@ -239,4 +245,8 @@ class Controller:
         lead_s = sites.wake_s + lead_time(self.zone) - sites.wake_s.max()
         needed, held = secure(tick, wanted, ready_in, lead_s, board.is_on)
         wake(needed, "approaching")
+        if self._doubted and self._solution:
+            spare, still = hedge(self._doubted, wanted, ready_in, board.is_on)
+            wake(spare, "risk")
+            held |= still
         return (wanted | needed | held) & board.is_on

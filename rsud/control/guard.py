@@ -24,6 +24,14 @@ def secure(tick: Tick, wanted: Flags, ready_in: Floats, lead_s: Floats, is_on: F
     return wake, hold
 
 
+def hedge(places: Links, wanted: Flags, ready_in: Floats, is_on: Flags) -> tuple[Flags, Flags]:
+    """The same, for the places where a vehicle may be already and that the solver chose to reach."""
+    wake, hold = np.zeros((2, len(is_on)), np.bool_)
+    rows, now = np.flatnonzero(places.among(wanted)), np.zeros(len(places.counts))
+    _secure(rows, now, places, wanted, is_on, ready_in, np.zeros(len(is_on)), wanted & is_on, wake, hold)
+    return wake, hold
+
+
 @kernel
 def _secure(
     rows: Ints,

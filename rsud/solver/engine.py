@@ -17,6 +17,7 @@ from rsud.solver.methods.exact import exact
 from rsud.solver.methods.ils import biased_ils, ils
 from rsud.solver.methods.simils import simils
 from rsud.solver.problem import Problem, Solution
+from rsud.solver.risk import least_risky
 from rsud.solver.rng import new_rng
 from rsud.solver.run import Job, Memory, Run
 
@@ -51,7 +52,9 @@ class Engine:
             return Solution(cost, cost, [], [-1] * problem.clients)
         run = Run(job, problem, replace(job.budget), new_rng(job.seed, self.lane), self.memory, self.lane)
         try:
-            return replace(METHODS[job.method](run), seconds=time.monotonic() - began)
+            method = METHODS[job.method]
+            answer = least_risky(run, job.risk, method, METHODS["auto"]) if job.risk else method(run)
+            return replace(answer, seconds=time.monotonic() - began)
         except BaseException:
             self.memory = Memory()  # it may be half updated
             raise

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from rsud.solver.problem import Solution
-from rsud.solver.run import Job
+from rsud.solver.run import Job, Weighed
 from rsud.solver.worker import HEADER, framed
 
 _FROZEN_S = 2.0  # past its job's deadline, a worker is given up
@@ -148,6 +148,7 @@ def best_of(job: Job, answers: list[Solution]) -> Solution:
     if job.problem.capacity is not None:
         missing = [int(np.isinf(job.problem.penalty[answer.unserved]).sum()) for answer in answers]
     rivals = [answer for answer, count in zip(answers, missing, strict=True) if count == min(missing)]
-    best = min(rivals, key=lambda answer: answer.cost)
+    weighed = [answer for answer in rivals if isinstance(answer, Weighed)]
+    best = min(weighed, key=lambda a: a.outcome) if weighed else min(rivals, key=lambda a: a.cost)
     bounds = [answer.bound for answer in rivals if answer.bound is not None]
     return replace(best, bound=min(max(bounds), best.cost)) if bounds else best

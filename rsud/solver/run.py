@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints, carry_over, lookup
+from rsud.arrays import Flags, Floats, Indices, Ints, carry_over, lookup
 from rsud.solver.budget import Budget
 from rsud.solver.closing import BETAS, GREEDY
 from rsud.solver.graph import Graph
@@ -37,6 +37,27 @@ class Memory:
         return carry_over(self.multiplier, old_rows, np.nan)
 
 
+@dataclass(frozen=True)
+class Risk:
+    """What is uncertain about a problem, and how to judge an answer to it."""
+
+    quantile: float | None  # of the simulated cost; None for its mean
+    slack: float  # an answer is near the best within this share of its cost, plus one opening
+    price: float  # of a client that turns out to be beyond all open facilities, or not to fit
+    demand: Floats  # the means of the first clients, whose demands are random
+    client: Ints  # those of them whose position is in doubt
+    place: Ints  # a row for each of these: its equally likely places
+    start: Ints  # place p is reached by facility[start[p] : start[p + 1]]
+    facility: Indices
+
+
+@dataclass(frozen=True)
+class Weighed(Solution):
+    """An answer that was picked by its simulated cost."""
+
+    outcome: float = 0.0
+
+
 @dataclass
 class Job:
     """One problem, and how to solve it. This is what a worker is sent."""
@@ -47,6 +68,7 @@ class Job:
     seed: int = 0
     start: Flags | None = None  # an open set to start from
     variance: float = 1.0  # of a random demand, per unit of its mean
+    risk: Risk | None = None
 
     def is_proven(self, answer: Solution) -> bool:
         return answer.gap is not None and answer.gap <= self.budget.gap

@@ -5,7 +5,6 @@ import time
 import numpy as np
 
 from rsud.arrays import Floats
-from rsud.solver.problem import Problem
 
 _CHUNK = 100_000  # draws between two looks at the clock
 
@@ -13,12 +12,11 @@ _CHUNK = 100_000  # draws between two looks at the clock
 class Demands:
     """Log-normal demands, with `variance` times its mean as the variance of each."""
 
-    def __init__(self, problem: Problem, variance: float, random: np.random.Generator) -> None:
-        mean = np.ones(problem.clients) if problem.demand is None else problem.demand
+    def __init__(self, mean: Floats, variance: float, random: np.random.Generator) -> None:
         spread = np.divide(variance, mean, out=np.zeros_like(mean), where=mean > 0)
         self.sigma = np.sqrt(np.log1p(spread))
         self.random = random
-        self.chunk = max(4, _CHUNK // max(1, problem.clients))
+        self.chunk = max(4, _CHUNK // max(1, len(mean)))
 
     def draw(self, runs: int) -> Floats:
         """Each client's demand as a multiple of its mean, a row per run."""

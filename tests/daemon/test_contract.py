@@ -79,7 +79,7 @@ def test_bad_telemetry_is_counted_and_stops_no_cycle(road):
         b"[[[[" * 5000,
         b"x" * 3_000_000,
         b'{"lat": NaN, "lon": 1}',
-        b'{"lat": {}, "lon": []}',
+        b'{"lat": true, "lon": 8}',
     ]
     for n, payload in enumerate(garbage):
         road.client.publish(f"/telemetry/bad{n}", payload)

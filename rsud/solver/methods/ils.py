@@ -58,7 +58,8 @@ def _accept_on_credit(run: Run, graph: Graph, base: Base, optima: Iterator[Savin
 def relinked_optima(run: Run, graph: Graph, base: Base) -> Iterator[Savings]:
     """Local optima near `base`: open some at random, relink towards the base, search."""
     random = generator(run.rng)
-    state = closed_down(graph, run.first_beta(random), run)
+    start = run.start
+    state = closed_down(graph, run.first_beta(random), run) if start is None else new_savings(graph, start)
     anywhere, scratch = np.ones((2, len(graph.opening)), np.bool_)
     while True:
         close_and_open(graph, state, anywhere)

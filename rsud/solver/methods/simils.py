@@ -28,7 +28,7 @@ class _Answer(NamedTuple):
 
 def simils(run: Run) -> Solution:
     graph = paper_graph(run.problem)
-    demands = Demands(run.problem, run.job.variance, generator(run.rng))
+    demands = _demands(run)
     search = replace(run, budget=run.budget.part(0.7))
     best = Incumbent(run.problem, search.budget)
     elite = _search(search, graph, demands, best)
@@ -38,10 +38,21 @@ def simils(run: Run) -> Solution:
     return replace(best.solution(), outcomes=_verdicts(elite, costs))
 
 
+def elite_sets(run: Run) -> list[Flags]:
+    """The open sets that the search would hand to its long simulation."""
+    elite = _search(run, paper_graph(run.problem), _demands(run), Incumbent(run.problem, run.budget))
+    return [answer.is_open for answer in elite]
+
+
+def _demands(run: Run) -> Demands:
+    mean = np.ones(run.problem.clients) if run.problem.demand is None else run.problem.demand
+    return Demands(mean, run.job.variance, generator(run.rng))
+
+
 def _search(run: Run, graph: Graph, demands: Demands, best: Incumbent) -> list[_Answer]:
     """The deterministic best, and the answers with the least means in the short simulation."""
     # Every answer meets the same draws, so its mean needs only each client's mean draw.
-    runs = min(_SHORT_RUNS, 25 * demands.chunk)
+    runs = min(_SHORT_RUNS, demands.chunk * (1 if run.job.risk else 25))
     mean_draw = demands.sample(runs, run.budget.part(0.15).deadline).mean(axis=0)
     base, base_mean = Base(), np.inf
     elite: dict[bytes, tuple[float, _Answer]] = {}
