@@ -24,6 +24,9 @@ def simulate(
     messages: Annotated[
         Path | None, typer.Option(help="Write each message of the first gamma, as a JSON line.")
     ] = None,
+    report: Annotated[
+        Path | None, typer.Option(help="Write the result, with charts and a map, as one HTML file.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Play a feed through the controller, with no broker, and say what it saves.
@@ -37,11 +40,15 @@ def simulate(
 
     zone = load_zone(config)
     gammas = [zone.config.cost.gamma] if gamma is None else _gammas(gamma)
-    inputs = feed, config, Path(zone.config.sites)
+    inputs = [feed, config, *(Path(name) for name in (zone.config.sites, zone.config.area) if name)]
+    if report and messages and report.resolve() == messages.resolve():
+        raise InputError(f"{report}: it is given to both --report and --messages: name two files")
     from rsud.simulation import play
+    from rsud.simulation.report import render
 
     with ExitStack() as stack:
         file = messages and stack.enter_context(output_file(messages, *inputs))
+        page = report and stack.enter_context(output_file(report, *inputs))
         stack.enter_context(compile_notice())
         show = stack.enter_context(progress("Simulating"))
 
@@ -56,6 +63,8 @@ def simulate(
             raise InputError(
                 f"{feed}: no usable report (refused: {dict(results.refused)}): see `rsud decode`"
             )
+        if page:
+            page.write(render(results, feed.name))
     if as_json:
         scores = [asdict(score) for score, _ in results.runs]
         print_json(
@@ -84,6 +93,8 @@ def _gammas(text: str) -> list[float]:
 
 
 def _print(results: "Results") -> None:
+    from rsud.simulation.report.figures import served_share
+
     first = results.runs[0][0]
     print(f"{results.reports} reports, {len(results.zone.sites)} RSUs, {first.seconds:.0f} s counted\n")
     header = "policy", "gamma", "kWh", "saved", "RSUs on", "served", "Mb/s", "switches/min", "handovers/min"
@@ -94,7 +105,7 @@ def _print(results: "Results") -> None:
             f"{score.kwh:.4f}",
             f"{score.saved:.1%}",
             f"{score.rsus_on:.1f}",
-            "-" if score.served is None else f"{score.served:.3%}",
+            "-" if score.served is None else served_share(score),
             "-" if score.mean_mbps is None else f"{score.mean_mbps:.1f}",
             f"{score.switches_per_min:.1f}",
             f"{score.handovers_per_min:.2f}",
@@ -104,6 +115,8 @@ def _print(results: "Results") -> None:
     print_table(rows, header)
     if first.served is None:
         print("\nNo vehicle was judged: the feed is very short, or runs nowhere near these sites.")
+    if first.out_of_range:
+        print(f"\nOut of every RSU's range, and not judged: {first.out_of_range} reports")
     if results.refused:
         print(
             "\nRefused: " + ", ".join(f"{count} {reason}" for reason, count in results.refused.most_common())

@@ -8,9 +8,10 @@ from rsud.arrays import Flags, Floats, Ints, carry_over, lookup
 from rsud.control.fleet import Fleet
 from rsud.network.coverage import Coverage
 from rsud.network.radio import throughput_mbps
+from rsud.network.sites import Sites
 from rsud.network.zone import Zone
 
-_MOST_FAILURES = 5_000
+_MOST_CELLS, _FINEST_CELL_M = 300, 10.0  # along a side
 
 
 @dataclass(frozen=True)
@@ -25,17 +26,42 @@ class Score:
     mean_mbps: float | None
     switches_per_min: float
     handovers_per_min: float  # per vehicle
+    judged: int  # the reports that `served` is a share of
+    unserved: int
+    out_of_range: int  # reports that no RSU reaches, whatever the policy
+
+
+class Tally:
+    """Counts positions on a grid over all that the sites reach, so a long feed takes no more room."""
+
+    def __init__(self, sites: Sites) -> None:
+        xy, reach = np.column_stack(sites.plane.project(sites.lat, sites.lon)), sites.range_m[:, None]
+        self.corner: Floats = (xy - reach).min(axis=0)  # the south-western
+        size = (xy + reach).max(axis=0) - self.corner
+        self.cell_m = max(_FINEST_CELL_M, float(size.max()) / _MOST_CELLS)
+        self.counts: Ints = np.zeros((size // self.cell_m + 1).astype(int), np.int64)
+
+    def add(self, xy: Floats) -> None:
+        cells = np.clip((xy - self.corner) // self.cell_m, 0, np.array(self.counts.shape) - 1)
+        np.add.at(self.counts, tuple(cells.astype(np.int64).T), 1)
+
+    def places(self) -> tuple[Floats, Ints]:
+        """The middle and the count of each cell that has any."""
+        return self.corner + (np.argwhere(self.counts) + 0.5) * self.cell_m, self.counts[self.counts > 0]
 
 
 @dataclass(frozen=True)
 class Course:
-    """How a run went. The first three have a number per period."""
+    """How a run went."""
 
-    t: Floats
-    watts: Floats
+    watts: Floats  # this and the next three: per period
     rsus_on: Floats
+    vehicles: Floats
+    unserved: Floats
+    settling: int  # so many periods at the start count for nothing
     on_share: Floats  # per RSU
-    failures: Floats  # x and y of some reports that were in range and not served
+    traffic: Tally  # of the reports that were judged
+    failures: Tally  # of those that were not served
 
 
 class Ledger:
@@ -47,8 +73,12 @@ class Ledger:
         self.key, self.rsu = np.zeros((2, 0), np.int64)
         self.counts_from = np.zeros(0)
         self.rows: list[tuple[float, ...]] = []
-        self.periods_on = np.zeros(len(zone.sites))
-        self.failures = np.zeros((0, 2))
+        self.settling = 0
+        self._count_afresh()
+
+    def _count_afresh(self) -> None:
+        self.periods_on = np.zeros(len(self.zone.sites))
+        self.traffic, self.failures = Tally(self.zone.sites), Tally(self.zone.sites)
 
     def awake(self, now: float) -> Flags:
         return self.awake_at <= now + 1e-6
@@ -61,37 +91,47 @@ class Ledger:
         sites, period_s = self.zone.sites, self.zone.config.control.period_s
         old, grace_s = self.current(fleet), sites.wake_s.max() + 2 * period_s
         self.counts_from = carry_over(self.counts_from, lookup(self.key, fleet.key), now + grace_s)
-        judged = (fleet.age < period_s) & (fleet.links.counts > 0) & (self.counts_from <= now + 1e-6)
+        fresh, in_range = fleet.owned & (fleet.age < period_s), fleet.links.counts > 0
+        judged = fresh & in_range & (self.counts_from <= now + 1e-6)
         reach = self.coverage.reach(old, fleet.xy)
         served = judged & (old >= 0) & self.awake(now)[old] & (reach <= 1)
         switched = is_on != (self.awake_at < np.inf)
         self.awake_at[switched] = np.where(is_on, now + sites.wake_s, np.inf)[switched]
         handovers = (old >= 0) & (rsu >= 0) & (old != rsu)
         self.key, self.rsu = fleet.key, rsu
-        counts = is_on.sum(), switched.sum(), handovers.sum(), fleet.owned.sum(), judged.sum(), served.sum()
-        self.rows.append((now, sites.watts(is_on), throughput_mbps(reach[served]).sum(), *map(float, counts)))
-        if now >= self.start:
-            self.periods_on += is_on
-            if len(self.failures) < _MOST_FAILURES:
-                self.failures = np.vstack([self.failures, fleet.xy[judged & ~served]])
+        if self.rows and self.rows[-1][0] < self.start <= now:  # a feed that ends sooner is counted whole
+            self.settling = len(self.rows)
+            self._count_afresh()
+        counts = [flags.sum() for flags in (is_on, switched, handovers, fleet.owned, judged, served)]
+        mbps, beyond = throughput_mbps(reach[served]).sum(), (fresh & ~in_range).sum()
+        self.rows.append((now, sites.watts(is_on), mbps, *map(float, counts), float(beyond)))
+        self.periods_on += is_on
+        self.traffic.add(fleet.xy[judged])
+        self.failures.add(fleet.xy[judged & ~served])
 
     def close(self, policy: str, gamma: float) -> tuple[Score, Course]:
-        table, period_s = np.array(self.rows), self.zone.config.control.period_s
-        settled = table[table[:, 0] >= self.start]
-        counted = settled if len(settled) else table
-        _, watts, mbps, on, switches, handovers, vehicles, judged, served = counted.sum(axis=0).tolist()
-        always_on = float(self.zone.sites.on_watts.sum()) * len(counted)
+        table, period_s = np.array(self.rows)[:, 1:], self.zone.config.control.period_s
+        periods, totals = len(table) - self.settling, table[self.settling :].sum(axis=0).tolist()
+        watts, mbps, on, switches, handovers, vehicles, judged, served, out_of_range = totals
+        always_on = float(self.zone.sites.on_watts.sum()) * periods
         score = Score(
             policy,
             gamma,
-            seconds=len(counted) * period_s,
+            seconds=periods * period_s,
             kwh=watts * period_s / 3.6e6,
             saved=round(1 - watts / always_on, 12) + 0.0 if always_on else 0.0,
-            rsus_on=on / len(counted),
+            rsus_on=on / periods,
             served=served / judged if judged else None,
             mean_mbps=mbps / served if served else None,
-            switches_per_min=60 * switches / (len(counted) * period_s),
+            switches_per_min=60 * switches / (periods * period_s),
             handovers_per_min=60 * handovers / (max(vehicles, 1) * period_s),
+            judged=round(judged),
+            unserved=round(judged - served),
+            out_of_range=round(out_of_range),
         )
-        on_share = self.periods_on / len(settled) if len(settled) else np.ones_like(self.periods_on)
-        return score, Course(table[:, 0] - table[0, 0], table[:, 1], table[:, 3], on_share, self.failures)
+        watts, _, on, _, _, vehicles, judged, served, _ = table.T
+        on_share = self.periods_on / periods
+        course = Course(
+            watts, on, vehicles, judged - served, self.settling, on_share, self.traffic, self.failures
+        )
+        return score, course

@@ -1,0 +1,129 @@
+"""The report, from the verdict down to what it rests on."""
+
+from importlib.resources import files
+from xml.etree.ElementTree import Element, tostring
+
+from rsud import __version__
+from rsud.arrays import Floats
+from rsud.config.schema import Rsu
+from rsud.network.sites import Sites
+from rsud.simulation.ledger import Course, Score
+from rsud.simulation.play import Results
+from rsud.simulation.report.charts import timeline
+from rsud.simulation.report.city import city
+from rsud.simulation.report.figures import counted, duration, energy, served_share
+from rsud.simulation.report.markup import key, tag
+from rsud.simulation.report.policies import policies
+
+_NOTHING_FROM_OUTSIDE = "default-src 'none'; style-src 'unsafe-inline'"
+_YEAR_S = 365.25 * 86_400
+
+
+def render(results: Results, feed_name: str) -> str:
+    """The first run is told in full, and the others beside it."""
+    zone, (score, course) = results.zone, results.runs[0]
+    scores, period_s = [score for score, _ in results.runs], zone.config.control.period_s
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("meta", http_equiv="Content-Security-Policy", content=_NOTHING_FROM_OUTSIDE),
+        tag("title", f"rsud: energy report for {feed_name}"),
+        tag("style", files(__package__).joinpath("style.css").read_text(encoding="utf-8")),
+    )
+    facts = feed_name, f"zone {zone.config.zone}", duration(score.seconds), f"gamma {score.gamma:g}"
+    body = tag(
+        "body",
+        tag("header", tag("p", tag("b", "rsud"), " Energy report"), tag("p.note", " · ".join(facts))),
+        _verdict(score, len(zone.sites)),
+        _tiles(score, course, zone.sites),
+        _section("time", "Over time", *_over_time(course, zone.sites, period_s)),
+        _section("map", "RSU by RSU", city(zone.sites, course)),
+        _section("policies", "Side by side", *policies(scores)) if len(scores) > 1 else None,
+        _section("basis", "What this rests on", tag("ul.basis", *(tag("li", x) for x in _basis(results)))),
+        tag("footer.note", f"Simulated by rsud {__version__}. Nothing here was measured on an RSU."),
+    )
+    # As bytes, because that spells out what UTF-8 cannot hold: a file's name may have such characters.
+    return f"<!doctype html>\n{tostring(tag('html', head, body, lang='en'), 'utf-8', 'html').decode()}\n"
+
+
+def _section(name: str, title: str, *parts: Element) -> Element:
+    return tag("section", tag("h2", title), *parts, id=name)
+
+
+def _verdict(score: Score, rsus: int) -> Element:
+    everything = f"all {rsus:,} roadside units" if rsus > 1 else "the one roadside unit"
+    if not score.judged:
+        return tag("h1", "No verdict: the feed is very short, or runs nowhere near these roadside units.")
+    saving = tag("em", f"{score.saved:.1%} less energy") if score.saved >= 0.0005 else "no less energy"
+    served = tag("em", served_share(score))
+    against = f" than keeping {everything} on, and serves "
+    return tag(
+        "h1", "On this traffic, rsud uses ", saving, against, served, " of the vehicle reports in range."
+    )
+
+
+def _tiles(score: Score, course: Course, sites: Sites) -> Element:
+    always_on_kwh = float(sites.on_watts.sum()) * score.seconds / 3.6e6
+    saved_kwh, most_on = score.saved * always_on_kwh, course.rsus_on[course.settling :].max()
+    beyond = f"; {score.out_of_range:,} more were out of range" if score.out_of_range else ""
+    tiles = (
+        ("Energy saved", energy(saved_kwh), f"of {energy(always_on_kwh)}, in {duration(score.seconds)}"),
+        ("In a year", energy(saved_kwh * _YEAR_S / score.seconds), "if traffic were always like this"),
+        ("RSUs on", f"{score.rsus_on:,.1f}", f"of {len(sites):,} on average; {most_on:,.0f} at most"),
+        ("Not served", f"{score.unserved:,}", f"of {counted(score.judged, 'report')}{beyond}"),
+    )
+    cells = (
+        tag("div", tag("dt", name), tag("dd", value), tag("dd.note", note)) for name, value, note in tiles
+    )
+    return tag("dl.tiles", *cells)
+
+
+def _over_time(course: Course, sites: Sites, period_s: float) -> list[Element]:
+    def chart(title: str, values: Floats, height: int, ceiling: float | None = None) -> Element:
+        drawn = timeline(f"{title} over time", values, period_s, course.settling, height, ceiling)
+        return tag("figure", tag("figcaption", title), drawn)
+
+    square = {"x": -8, "y": -6, "width": 16, "height": 12}
+    legend = [
+        (tag("path.line", d="M-8 0H8"), "rsud"),
+        (tag("path.ceiling", d="M-9 0H9"), "Always on"),
+        (tag("rect.saved", **square), "Saved"),
+        *[(tag("rect.settling", **square), "Start-up, not counted")] * (course.settling > 0),
+    ]
+    size, unit = (1000, "kW") if sites.on_watts.sum() >= 10_000 else (1, "W")
+    return [
+        key(*legend),
+        chart(f"Power, {unit}", course.watts / size, 190, float(sites.on_watts.sum()) / size),
+        chart("RSUs on", course.rsus_on, 130, len(sites)),
+        chart("Vehicles", course.vehicles, 80),
+        *([chart("Reports not served", course.unserved, 80)] if course.failures.counts.any() else []),
+    ]
+
+
+def _basis(results: Results) -> list[str]:
+    sites, score, usual = results.zone.sites, results.runs[0][0], Rsu()
+    power = f"An RSU draws {_span(sites.on_watts)} W when on and {_span(sites.sleep_watts)} W asleep."
+    if always_on := sites.on_watts.sum():
+        power += f" So no policy can save more than {1 - sites.watts(sites.always_on) / always_on:.1%}."
+    if (sites.on_watts == usual.on_watts).all() and (sites.sleep_watts == usual.sleep_watts).all():
+        power += " These are rsud's defaults: measure your own hardware before you plan on the saving."
+    notes = [
+        power,
+        f"It reaches {_span(sites.range_m)} m, and takes {_span(sites.wake_s)} s to wake. "
+        "Throughput follows from distance alone: buildings and interference are not modelled.",
+        f"The feed has {counted(results.reports, 'usable report')} of a vehicle's position. A vehicle's "
+        "latest report in each period is judged, once there has been time to wake an RSU for it. It is "
+        "served if the RSU that the vehicle had been told to use is awake and in range.",
+        "A sleeping RSU hears nobody, so positions have to arrive by another way, such as a mobile network.",
+    ]
+    if score.out_of_range:
+        notes.append(f"Out of every RSU's range, and not judged: {counted(score.out_of_range, 'report')}.")
+    if results.refused:
+        reasons = (f"{count:,} {reason}" for reason, count in results.refused.most_common())
+        notes.append(f"Refused: {', '.join(reasons)}.")
+    return notes
+
+
+def _span(values: Floats) -> str:
+    return " to ".join(dict.fromkeys(f"{value:g}" for value in (values.min(), values.max())))

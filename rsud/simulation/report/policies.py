@@ -1,0 +1,107 @@
+"""Several runs side by side: a table, and what each gives for what it saves."""
+
+from xml.etree.ElementTree import Element
+
+from rsud.simulation.ledger import Score
+from rsud.simulation.play import ALWAYS_ON, FIXED, PAPER, RSUD
+from rsud.simulation.report.charts import Axis, plot
+from rsud.simulation.report.figures import served_share
+from rsud.simulation.report.markup import key, row, table, tag
+
+# Each has a shape of its own, so none depends on its colour.
+_SYMBOLS = {
+    ALWAYS_ON: ("always", "M-9 0H9"),
+    FIXED: ("fixed", "M0 -7l7 7l-7 7l-7 -7Z"),
+    PAPER: ("paper", "M0 -7l7 12h-14Z"),
+    RSUD: ("rsud", "M-6 0a6 6 0 0 0 12 0a6 6 0 0 0 -12 0Z"),
+}
+_MEANINGS = {
+    RSUD: "decides from the traffic so far, and wakes an RSU before a vehicle needs it.",
+    ALWAYS_ON: "never switches anything off. The charts show it at its best gamma.",
+    FIXED: "keeps the same RSUs on throughout. They are chosen with hindsight, knowing the whole feed.",
+    PAPER: "solves each period by itself, with no memory and no allowance for the time that waking takes.",
+}
+_GAMMA = "is what rsud pays, in watts, to avoid a unit of poor service. At 0 only energy counts."
+
+
+def policies(scores: list[Score]) -> list[Element]:
+    names = list(dict.fromkeys(score.policy for score in scores))
+    header = ["Policy", "Gamma", "Energy saved", "Served", "Mb/s", "RSUs on", "Switches a minute"]
+    most = max(score.saved for score in scores)
+    rows = [_row(score, most) for score in scores]
+    meanings = [tag("li", tag("b", name), " ", _MEANINGS[name]) for name in names if len(names) > 1]
+    return [
+        table([*header, "Handovers per vehicle a minute"], rows),
+        tag("ul.meanings", *meanings, tag("li", tag("b", "Gamma"), " ", _GAMMA)),
+        *_trade_offs([score for score in scores if score.mean_mbps is not None]),
+    ]
+
+
+def _row(score: Score, most_saved: float) -> Element:
+    bar = tag("i", style=f"width:{60 * score.saved / (most_saved or 1):.1f}%")
+    element = row(
+        score.policy,
+        f"{score.gamma:g}",
+        tag("span.bar", bar, f"{score.saved:.1%}"),
+        served_share(score) if score.judged else "-",
+        "-" if score.mean_mbps is None else f"{score.mean_mbps:.1f}",
+        f"{score.rsus_on:,.1f}",
+        f"{score.switches_per_min:,.1f}",
+        f"{score.handovers_per_min:.2f}",
+    )
+    element.set("class", _SYMBOLS[score.policy][0])
+    return element
+
+
+def _trade_offs(scores: list[Score]) -> list[Element]:
+    """Always-on is a level, and no point: at 0% saved it would push all others into a corner."""
+    names = list(dict.fromkeys(score.policy for score in scores))
+    if not set(names) - {ALWAYS_ON}:
+        return []
+    x = _around([100 * score.saved for score in scores if score.policy != ALWAYS_ON], 0.5, "%")
+    mbps, served = [score.mean_mbps or 0 for score in scores], [100 * (score.served or 0) for score in scores]
+    charts = (
+        _trade_off("Mean throughput, Mb/s", scores, mbps, x, _around(mbps, 0.5)),
+        _trade_off("Reports served", scores, served, x, _around(served, 0.1, "%")),
+    )
+    return [
+        tag("h3", "The trade-off"),
+        tag("p.note", "Up and to the right is better. A number beside rsud is its gamma."),
+        tag("div.pair", *charts),
+        key(*((_symbol(name), name) for name in names)),
+    ]
+
+
+def _around(values: list[float], least_margin: float, unit: str = "") -> Axis:
+    margin = max(0.15 * (max(values) - min(values)), least_margin)
+    high = min(100, max(values) + margin) if unit == "%" else max(values) + margin
+    return Axis.over(max(0, min(values) - margin), high, unit, steps=5, finest=0.01)
+
+
+def _trade_off(title: str, scores: list[Score], values: list[float], x: Axis, y: Axis) -> Element:
+    lines, marks, labelled = [], [], list[tuple[float, float]]()
+    runs = sorted(zip(scores, values, strict=True), key=lambda run: run[0].gamma)
+    if levels := [value for score, value in runs if score.policy == ALWAYS_ON]:
+        level = f"{100 - y.percent(max(levels)):.2f}%"
+        lines.append(tag("line.ceiling", x2="100%", y1=level, y2=level))
+    for policy in FIXED, PAPER, RSUD:
+        before = None
+        for score, value in (run for run in runs if run[0].policy == policy):
+            left, top = x.percent(100 * score.saved), 100 - y.percent(value)
+            here = f"{left:.2f}%", f"{top:.2f}%"
+            if before:
+                ends = {"x1": before[0], "y1": before[1], "x2": here[0], "y2": here[1]}
+                lines.append(tag(f"line.link.{_SYMBOLS[policy][0]}", **ends))
+            has_room = policy == RSUD and all(abs(left - a) > 6 or abs(top - b) > 7 for a, b in labelled)
+            labelled += [(left, top)] * has_room
+            label = tag("text.gamma", f"{score.gamma:g}", x=6, y=-9) if has_room else None
+            hint = tag("title", f"{policy}, gamma {score.gamma:g}")
+            marks.append(tag("svg.point", hint, _symbol(policy), label, x=here[0], y=here[1]))
+            before = here
+    chart = plot(f"{title}, against energy saved", x, y, 210, *lines, *marks)
+    return tag("figure", tag("figcaption", title), chart, tag("p.axis", "Energy saved"))
+
+
+def _symbol(policy: str) -> Element:
+    style, outline = _SYMBOLS[policy]
+    return tag("path.ceiling" if policy == ALWAYS_ON else f"path.symbol.{style}", d=outline)
