@@ -1,2 +1,129 @@
-def services() -> None:
-    raise NotImplementedError
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rsud.cli.common import AsJson, Seed, compile_notice, print_json, print_table, printable, progress, say
+from rsud.cli.plan.options import Iterations, Out, Plot, TimeLimit
+from rsud.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from rsud.planning.services.plan import ServicePlan
+
+_MOST_ROWS = 30
+
+
+def services(
+    sites: Annotated[Path, typer.Argument(help="The candidates: CSV or GeoJSON, with id, lat, lon.")],
+    demand: Annotated[
+        list[Path], typer.Argument(help="Tables (lat, lon, service, demand) or traffic feeds.")
+    ],
+    catalog: Annotated[
+        Path | None, typer.Option("--services", help="A TOML file of ranges, capacities and costs.")
+    ] = None,
+    method: Annotated[str, typer.Option(help="auto, ssh, osshu or exact.")] = "auto",
+    order: Annotated[
+        str | None, typer.Option(help="For osshu: the services in turn, or best.  [default: wifi,svc,alarm]")
+    ] = None,
+    max_boxes: Annotated[
+        int | None, typer.Option(help="Boxes of one service that a site may have.  [default: 1]")
+    ] = None,
+    share: Annotated[
+        float | None, typer.Option(help="The part of each service's demand to serve.  [default: 1]")
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option("--config", "-c", help="A configuration, for a feed's formats and origin.")
+    ] = None,
+    time_limit: TimeLimit = None,
+    iterations: Iterations = None,
+    seed: Seed = 0,
+    out: Out = None,
+    out_service: Annotated[
+        str | None, typer.Option(help="Write to --out only the sites with this service, such as svc.")
+    ] = None,
+    unserved: Annotated[
+        Path | None, typer.Option(help="Write the unserved demand to this .csv or .geojson file.")
+    ] = None,
+    plot: Plot = None,
+    as_json: AsJson = False,
+) -> None:
+    """Choose the sites to open, and the service boxes to mount at each.
+
+    Example: rsud plan services examples/services/lampposts.csv examples/services/demand.csv
+    """
+    from rsud.planning.output import check_outputs
+    from rsud.planning.services import export, plan_services
+    from rsud.planning.services.catalog import read_catalog
+
+    inputs = [path for path in (sites, *demand, catalog, config) if path]
+    check_outputs(out, plot, *inputs)
+    check_outputs(unserved, None, *inputs)
+    if out and unserved and out.resolve() == unserved.resolve():
+        raise InputError(f"{out}: it is named for both --out and --unserved: give each its own file")
+    if out_service is not None:
+        out_service, known = out_service.lower(), read_catalog(catalog).services
+        if not out or out_service not in known:
+            raise InputError(f"--out-service: {suggest(out_service, known) if out else 'add --out FILE'}")
+    with compile_notice(), progress("Siting services") as advance:
+        plan = plan_services(
+            sites,
+            demand,
+            services=catalog,
+            method=method,
+            order=order,
+            max_boxes=max_boxes,
+            share=share,
+            config=config,
+            time_limit=time_limit,
+            iterations=iterations,
+            seed=seed,
+            progress=advance,
+        )
+    if out:
+        export.write_plan(out, plan, out_service)
+    if unserved:
+        export.write_unserved(unserved, plan)
+    if plot:
+        export.draw_plan(plot, plan)
+    if as_json:
+        parts = {
+            "services": {name: asdict(supply) for name, supply in plan.services.items()},
+            "unserved": [asdict(one) for one in plan.unserved],
+        }
+        about = {"method": method, "order": plan.order, "notes": plan.notes, "seconds": plan.seconds}
+        print_json({"cost": plan.cost, "bound": plan.bound, "boxes": plan.boxes, **parts, **about})
+    else:
+        _print_plan(plan)
+    for note in plan.notes:
+        say(printable(note))
+
+
+def _print_plan(plan: "ServicePlan") -> None:
+    _print_some([(site, " ".join(boxes)) for site, boxes in plan.boxes.items()], ("site", "boxes"), "--out")
+    left = sorted(plan.unserved, key=lambda one: one.reason == "beyond_share")
+    _print_some(
+        [(one.place, one.service, f"{one.demand:.10g}", one.reason) for one in left],
+        ("unserved", "service", "demand", "reason"),
+        "--unserved",
+    )
+    rows = [
+        (name, one.boxes, one.sites, f"{one.cost:.2f}", f"{one.demand:.10g}", f"{one.served:.10g}")
+        for name, one in plan.services.items()
+    ]
+    print_table(rows, ("service", "boxes", "sites", "box cost", "demand", "served"))
+    print()
+    totals = [("open sites", f"{len(plan.boxes)} of {len(plan.brief.posts.sites)}")]
+    totals += [("order", ", ".join(plan.order))] if plan.order else []
+    totals += [("cost", f"{plan.cost:.2f}")]
+    if plan.bound is not None:
+        gap = f" (the cost is {plan.cost / plan.bound - 1:.2%} above it)" if plan.bound else ""
+        totals += [("bound", f"{plan.bound:.2f}{gap}")]
+    print_table([*totals, ("seconds", f"{plan.seconds:.3f}")])
+
+
+def _print_some(rows: list[tuple[str, ...]], header: tuple[str, ...], option: str) -> None:
+    if rows:
+        print_table(rows[:_MOST_ROWS], header)
+        more = len(rows) - _MOST_ROWS
+        print(f"and {more} more: {option} and --json list them all\n" if more > 0 else "")

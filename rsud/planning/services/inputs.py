@@ -25,7 +25,7 @@ _TERMS = ("range_m", "capacity", "cost", "max_boxes")
 
 @dataclass(frozen=True, eq=False)
 class Posts:
-    """Candidate sites. The last four arrays have a row per site and a column per service."""
+    """Candidate sites. The four arrays after `opening` have a row per site and a column per service."""
 
     sites: rsus.Sites
     rows: list[Row]
@@ -34,15 +34,17 @@ class Posts:
     capacity: Floats
     cost: Floats
     max_boxes: Floats
+    notes: list[str]
 
 
 @dataclass(frozen=True, eq=False)
 class Demand:
-    places: list[str]  # where each point comes from, such as "line 7"
+    places: list[str]  # where each point comes from, such as "demand.csv, line 7"
     lat: Floats
     lon: Floats
     service: Ints
     amount: Floats
+    notes: list[str]
 
 
 def read_posts(path: Path, catalog: Catalog) -> Posts:
@@ -53,7 +55,13 @@ def read_posts(path: Path, catalog: Catalog) -> Posts:
     sites = rsus.sites_from(path, rows, Rsu())
     opening = np.array([row.number("opening_cost", catalog.opening_cost, high=1e9) for row in rows])
     terms = np.array([[_terms(row, *service) for service in catalog.services.items()] for row in rows])
-    return Posts(sites, rows, opening, *np.moveaxis(terms, 2, 0))
+    range_m, capacity, cost, max_boxes = np.moveaxis(terms, 2, 0)
+    notes = [
+        f"{path}: the plan does not use the column {term}: name it for its service, such as svc_{term}."
+        for term in _TERMS
+        if any(row.text(term) for row in rows)
+    ]
+    return Posts(sites, rows, opening, range_m, capacity, cost, max_boxes, notes)
 
 
 def _terms(row: Row, name: str, service: Service) -> tuple[float, ...]:
@@ -78,11 +86,25 @@ def read_demand(path: Path, catalog: Catalog) -> Demand:
     default = None if any("demand" in row.cells for row in rows) else 1.0
     lat, lon = np.array([row.position() for row in rows]).T
     return Demand(
-        [row.place for row in rows],
+        [f"{path}, {row.place}" for row in rows],
         lat,
         lon,
         np.array([_service(row, numbers) for row in rows]),
         np.array([row.number("demand", default, high=MOST_DEMAND) for row in rows]),
+        [],
+    )
+
+
+def joined(parts: list[Demand]) -> Demand:
+    if not 0 < (count := sum(len(part.places) for part in parts)) <= MOST_POINTS:
+        raise InputError(f"the demand has {count} points: give from 1 to {MOST_POINTS}")
+    return Demand(
+        [place for part in parts for place in part.places],
+        np.concatenate([part.lat for part in parts]),
+        np.concatenate([part.lon for part in parts]),
+        np.concatenate([part.service for part in parts]),
+        np.concatenate([part.amount for part in parts]),
+        [note for part in parts for note in part.notes],
     )
 
 

@@ -1,17 +1,28 @@
 """The default method: a lower bound, and then searches over all services at once."""
 
+import functools
+
 import numpy as np
 
 from rsud.arrays import Flags, Floats, Ints
 from rsud.planning.services.bound import relax
 from rsud.planning.services.flow import thinned
-from rsud.planning.services.model import Model, cost_of
+from rsud.planning.services.model import Model, cost_of, linked
 from rsud.planning.services.programs import Answer
 from rsud.planning.services.search import BEST, advance, new_search
 from rsud.solver.budget import SLICE, Budget
 from rsud.solver.rng import Rng, generator, new_rng
 
 K = dict(knob=(2, 3, 1, 0, 0), w0=20, core=1e-3, pat=3, idle=30, s1=0.8, log=0, g=1, flat=0)
+
+
+@functools.cache
+def load_kernels() -> None:
+    """Load or compile every kernel, on a problem of one site and one point."""
+    zero, one, price = np.zeros(1, np.int64), np.ones(1, np.int64), np.ones(1)
+    m = linked(price, (price, one, one), one, zero, zero, zero)
+    relax(m, 2.0, Budget(iterations=1))
+    advance(m, *new_search(m, thinned(m, one, zero), one > 0, price, price, new_rng(0), np.ones(9)), 1)
 
 
 def search_jointly(m: Model, budget: Budget, seed: int) -> Answer:

@@ -49,7 +49,7 @@ def totals(group: Ints | Indices, values: Ints, groups: int) -> Ints:
 
 def build_model(posts: Posts, demand: Demand) -> tuple[Model, float]:
     """The model that serves all demand, and how much demand one of its units is."""
-    services, slots = posts.cost.shape[1], posts.cost.size
+    slots = posts.cost.size
     slot, point = _links(posts, demand)
     amount = np.maximum(np.rint(demand.amount / _FINEST), demand.amount > 0).astype(np.int64)
     in_range = totals(slot, amount[point], slots)
@@ -57,22 +57,29 @@ def build_model(posts: Posts, demand: Demand) -> tuple[Model, float]:
     capacity = np.minimum(capacity, in_range)
     most = np.minimum(posts.max_boxes.ravel().astype(np.int64), -(-in_range // np.maximum(capacity, 1)))
     unit = max(int(np.gcd.reduce(np.concatenate([amount, capacity]))), 1)
-    model = Model(
+    boxes = posts.cost.flatten(), capacity // unit, most
+    return linked(posts.opening, boxes, amount // unit, demand.service, slot, point), unit * _FINEST
+
+
+def linked(
+    opening: Floats, boxes: tuple[Floats, Ints, Ints], demand: Ints, service: Ints, slot: Ints, point: Ints
+) -> Model:
+    """`boxes` has the slots' price, capacity and most. The links come in the order of their slots."""
+    slots = len(boxes[0])
+    services = slots // len(opening)
+    return Model(
         services,
-        posts.opening,
-        posts.cost.flatten(),
-        capacity // unit,
-        most,
-        amount // unit,
-        demand.service,
+        opening,
+        *boxes,
+        demand,
+        service,
         np.zeros(services, np.int64),
         offsets(np.bincount(slot, minlength=slots)).astype(np.uint32),
         slot.astype(np.uint32),
         point.astype(np.uint32),
-        offsets(np.bincount(point, minlength=len(amount))).astype(np.uint32),
+        offsets(np.bincount(point, minlength=len(demand))).astype(np.uint32),
         np.argsort(point, kind="stable").astype(np.uint32),
     )
-    return model, unit * _FINEST
 
 
 def _links(posts: Posts, demand: Demand) -> tuple[Ints, Ints]:

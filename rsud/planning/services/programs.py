@@ -59,7 +59,7 @@ def sequential(m: Model, orders: Sequence[Order], updating: bool, deadline: floa
             ahead - size[service],
         )
     best = min(orders, key=lambda order: cost_of(m, plans[order]))
-    return Answer(plans[best], None, finished, best)
+    return Answer(plans[best], None, finished, best if updating else ())
 
 
 def _only(m: Model, service: int) -> Model:

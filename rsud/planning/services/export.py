@@ -1,0 +1,76 @@
+"""A service plan as a sites file, a list of what it leaves unserved, and a map."""
+
+import math
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from rsud.planning.output import Record, figure, write_table, write_whole
+from rsud.planning.services.catalog import VEHICLES
+from rsud.planning.services.plan import ServicePlan
+
+_RSU_COLUMNS = ("range_m", "capacity", "wake_s", "on_watts", "sleep_watts", "always_on")
+
+
+def write_plan(path: Path, plan: ServicePlan, service: str | None = None) -> None:
+    """A sites file for `rsud run`: every site that opens, or those with a box of this service."""
+    rows = [_row(plan, name, service) for name, boxes in plan.boxes.items() if service in (None, *boxes)]
+    _write(path, plan, rows, "id,lat,lon")
+
+
+def write_unserved(path: Path, plan: ServicePlan) -> None:
+    _write(path, plan, [asdict(one) for one in plan.unserved], "place,lat,lon,service,demand,reason")
+
+
+def _write(path: Path, plan: ServicePlan, rows: list[Record], header: str) -> None:
+    write_table(path, rows, *plan.brief.paths)
+    if not rows and path.suffix.lower() == ".csv":
+        write_whole(path, f"{header}\n".encode())
+
+
+def _row(plan: ServicePlan, name: str, service: str | None) -> Record:
+    """As an RSU the site has the range and capacity of one of its services, unless it came with its own."""
+    posts, names, boxes = plan.brief.posts, list(plan.brief.catalog.services), plan.boxes[name]
+    n, radio = posts.sites.index[name], service or (VEHICLES if VEHICLES in boxes else boxes[0])
+    capacity = float(posts.capacity[n, names.index(radio)] * boxes.count(radio))
+    return {
+        "id": name,
+        "lat": float(posts.sites.lat[n]),
+        "lon": float(posts.sites.lon[n]),
+        "services": " ".join(boxes),
+        "cost": float(posts.opening[n] + sum(posts.cost[n, names.index(box)] for box in boxes)),
+        "range_m": float(posts.range_m[n, names.index(radio)]),
+        "capacity": capacity if math.isfinite(capacity) else None,
+        **{column: given for column in _RSU_COLUMNS if (given := posts.rows[n].text(column))},
+    }
+
+
+def draw_plan(path: Path, plan: ServicePlan) -> None:
+    posts, demand, names = plan.brief.posts, plan.brief.demand, list(plan.brief.catalog.services)
+    plane, sites = posts.sites.plane, posts.sites
+    spots = np.column_stack(plane.project(sites.lat, sites.lon))
+    points = np.column_stack(plane.project(demand.lat, demand.lon))
+    size = float(np.clip(1500 / max(len(plan.boxes), 1), 3, 30))
+    with figure(path, *plan.brief.paths) as axes:
+        from matplotlib.collections import EllipseCollection
+
+        axes.scatter(*spots.T, s=size / 3, marker="+", color="0.7", linewidths=0.5, label="candidate site")
+        for layer, (name, supply) in enumerate(plan.services.items()):
+            u, colour = names.index(name), f"C{layer}"
+            mine = [sites.index[site] for site, boxes in plan.boxes.items() if name in boxes]
+            across = 2 * posts.range_m[mine, u]
+            look = {"facecolor": "none", "edgecolor": colour, "linewidth": 0.6, "alpha": 0.45}
+            if mine:
+                place = {"offsets": spots[mine], "offset_transform": axes.transData}
+                axes.add_collection(EllipseCollection(across, across, 0, units="xy", **place, **look))
+            label = f"{name}: {supply.boxes} boxes serve {supply.served:,.6g} of {supply.demand:,.6g}"
+            axes.scatter(*points[demand.service == u].T, s=size / 3, color=colour, linewidths=0, label=label)
+        opened = spots[[sites.index[name] for name in plan.boxes]]
+        axes.scatter(*opened.T, s=size, marker="s", color="black", zorder=3, label="open site")
+        if plan.unserved:
+            lost = plane.project(*np.array([(one.lat, one.lon) for one in plan.unserved]).T)
+            axes.scatter(*lost, s=size, marker="x", color="red", linewidths=0.8, zorder=4, label="unserved")
+        title = f"Services: cost {plan.cost:,.0f} at {len(plan.boxes)} sites"
+        axes.set(title=title, xlabel="metres east", ylabel="metres north", aspect="equal")
+        axes.figure.legend(loc="outside lower center", ncols=3, frameon=False)
