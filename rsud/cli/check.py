@@ -25,13 +25,16 @@ def check(config: ConfigFile, as_json: AsJson = False) -> None:
         document["control"] |= {"deadline_s": settings.control.deadline, "lease_s": settings.control.lease}
         print_json(document)
         return
+    decoder = Decoder(settings, Counter())
+    gateways = "any sender" if decoder.gateways is None else ", ".join(sorted(decoder.gateways)) or "none"
     print_table(
         [
             ("zone", settings.zone),
             ("sites", f"{len(sites)} in {settings.sites}, {sites.always_on.sum()} of them always on"),
             ("power", f"{sites.on_watts.sum():.0f} W all on, {sites.sleep_watts.sum():.0f} W all asleep"),
             ("broker", f"{settings.mqtt.host}:{settings.mqtt.port}" + ", TLS" * settings.mqtt.tls),
-            ("telemetry", ", ".join(Decoder(settings, Counter()).filters)),
+            ("telemetry", ", ".join(decoder.filters)),
+            ("gateways", gateways),
             ("cycle", f"every {settings.control.period_s:g} s, within {settings.control.deadline:g} s"),
             ("gamma", f"{settings.cost.gamma:g}"),
         ]

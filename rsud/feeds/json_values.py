@@ -22,9 +22,9 @@ _NEXT_VALUE = re.compile(r"\n(?=\{)|\Z")
 def read_json_values(path: Path, text: TextIO, config: Config, skipped: Counter[str]) -> Iterator[Message]:
     # Bare messages come as if on the topic of a custom format that fits them, or else on rsud's own.
     name = path.name.partition(".")[0][:100] or "feed"
-    own = Topics(config.zone).telemetry(config.gateways[0] if config.gateways else name)
-    custom = [re.sub("[+#]", lambda _: escape(name), each.topic) for each in config.telemetry if each.fields]
     decoder = Decoder(config, Counter())
+    own = Topics(config.zone).telemetry(min(decoder.gateways or [name]))
+    custom = [re.sub("[+#]", lambda _: escape(name), each.topic) for each in config.telemetry if each.fields]
     for source, value in _values(text):
         match value:
             case {"topic": str(topic), "payload": payload}:

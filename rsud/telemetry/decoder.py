@@ -25,7 +25,7 @@ class Source(NamedTuple):
 class Decoder:
     def __init__(self, config: Config, refused: Counter[str]) -> None:
         self.refused = refused
-        self.gateways = None if config.gateways is None else set(config.gateways)
+        self.gateways = gateways(config)
         wanted = [topics.Topics(config.zone).all_telemetry, *(entry.topic for entry in config.telemetry)]
         self.filters = list(dict.fromkeys(wanted))
         self._routes = [
@@ -68,6 +68,16 @@ class Decoder:
             except Refusal as refusal:
                 self.refused[str(refusal)] += 1
         return reports if reports or not items else None
+
+
+def gateways(config: Config) -> frozenset[str] | None:
+    """The senders that may report for other vehicles; None for all.
+
+    A broker that wants a login confines each sender to its topic, and an id in a payload must not undo that.
+    """
+    if config.gateways is not None:
+        return None if "+" in config.gateways else frozenset(config.gateways)
+    return frozenset({"gateway"}) if config.mqtt.username or config.mqtt.cert_file else None
 
 
 def _documents(entry: Telemetry) -> Documents | None:

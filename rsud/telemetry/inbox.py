@@ -1,6 +1,7 @@
 """The newest report of each vehicle since the last cycle. This is the per-message hot path."""
 
 import math
+import re
 from collections import Counter, deque
 from collections.abc import Iterable, Sequence
 from typing import Annotated
@@ -14,11 +15,13 @@ from rsud.telemetry.report import LARGEST_PAYLOAD, LONGEST_BATCH, LONGEST_ID, Re
 from rsud.topics import Topics, unescape
 
 _APART = 0.005  # degrees; two fixes of one cycle that differ by more are not both right
-_HOLDING = 0.85  # of a period; a message that comes later will hardly be replaced
-_MOST_HELD, _LARGEST_HELD = 20_000, 4096  # vehicles, and bytes of a payload
+_HOLDING = 0.88  # of a period; a message that comes later will hardly be replaced
+_MOST_TOPICS, _LARGEST_HELD = 20_000, 8192  # bytes of a payload
 _MOST_AT_TAKE = 1_000  # vehicles whose held messages are decoded inside the cycle's deadline
+_STATION = re.compile(rb'"station(?:_id|I[Dd])": ?"?(\d+)').search  # of a CAM, found without parsing it
 
-_Held = tuple[str, bytes, Source, float]  # with its topic in front, and when it was received
+# One vehicle's last two payloads, with when they came. Two, since the last may be out of order or unusable.
+_Held = deque[tuple[bytes, float]]
 
 
 class _Plain(Report, gc=False):
@@ -39,14 +42,16 @@ class Inbox:
     def __init__(self, config: Config) -> None:
         self.refused: Counter[str] = Counter()
         self.reports = 0  # that were usable on arrival, so far
-        self.superseded = 0  # messages that were never decoded, as their vehicle sent others in that cycle
+        self.superseded = 0  # messages that were passed over, as their vehicle sent later ones in that cycle
         self.heard = -math.inf  # when the feed last showed that it is alive
         self._newest: dict[str, Report] = {}
-        self._held: dict[str, deque[_Held]] = {}
+        # By topic, and then by station if the topic may carry several. None stands for the whole topic.
+        self._held: dict[str, tuple[Source, dict[bytes | None, _Held]]] = {}
         self._hold_until: float | None = None
         self.configure(config)
 
     def configure(self, config: Config) -> None:
+        self._release()
         self.decoder = Decoder(config, self.refused)
         self._prefix = Topics(config.zone).telemetry("")
         self._most, self._period = config.control.max_vehicles, config.control.period_s
@@ -54,25 +59,27 @@ class Inbox:
     def receive(self, messages: Iterable[tuple[str, bytes]], now: float) -> None:
         if self._hold_until is None:
             self._hold_until = now + _HOLDING * self._period
-        prefix, is_early = self._prefix, now < self._hold_until
+        prefix, is_late, known = self._prefix, now >= self._hold_until, self._held.get
         for topic, payload in messages:
-            if topic.startswith(prefix) and (reports := self._plain(topic[len(prefix) :], payload)):
-                self._keep(reports, now)
+            if (entry := known(topic)) is None:
+                if topic.startswith(prefix) and (reports := self._plain(topic[len(prefix) :], payload)):
+                    self._keep(reports, now)
+                else:
+                    self._first(topic, payload, self.decoder.source(topic), now)
                 continue
-            source = self.decoder.source(topic)
-            if source.only in self._newest and len(payload) <= _LARGEST_HELD:
-                self._hold((topic, payload, source, now), is_early)
+            source, vehicles = entry
+            held = vehicles.get(None if source.only else _station(payload))
+            if held is None or len(payload) > _LARGEST_HELD:
+                self._first(topic, payload, source, now)
+            elif is_late:
+                self._last(topic, payload, source, now, held)
             else:
-                self._decode(topic, payload, source, now)
+                self.superseded += len(held) == 2
+                held.append((payload, now))
 
     def take(self) -> list[Report]:
-        for count, held in enumerate(self._held.values()):
-            if count < _MOST_AT_TAKE:
-                for message in held:
-                    self._decode(*message)
-            else:  # the vehicle's first report of this cycle stands
-                self.superseded += len(held)
-        newest, self._newest, self._held, self._hold_until = self._newest, {}, {}, None
+        self._release()
+        newest, self._newest, self._hold_until = self._newest, {}, None
         return list(newest.values())
 
     def _plain(self, sender: str, payload: bytes) -> Sequence[Report] | None:
@@ -100,24 +107,41 @@ class Inbox:
                 return None
         return reports
 
-    def _hold(self, message: _Held, is_early: bool) -> None:
-        """Put off a message of a vehicle that has reported in this cycle: the next one may replace it.
+    def _first(self, topic: str, payload: bytes, source: Source, now: float) -> None:
+        """Decode a vehicle's first message of the cycle. Its next ones wait, as each may be replaced."""
+        reports = self._decode(topic, payload, source, now)
+        if not reports or reports[0].id not in self._newest or len(self._held) >= _MOST_TOPICS:
+            return
+        station = None if source.only else _station(payload)
+        if source.only or (station and station.decode() == reports[0].id):
+            self._held.setdefault(topic, (source, {}))[1].setdefault(station, deque(maxlen=2))
 
-        Two are kept, since the last may be out of order or unusable.
-        """
-        vehicle = message[2].only or ""
-        held = self._held.get(vehicle)
-        if held is None:
-            held = self._held[vehicle] = deque(maxlen=2)
-        self.superseded += len(held) == 2
-        held.append(message)
-        if not is_early or len(self._held) > _MOST_HELD:
-            for each in self._held.pop(vehicle):
-                self._decode(*each)
+    def _last(self, topic: str, payload: bytes, source: Source, now: float, held: _Held) -> None:
+        """Decode a message that comes just before the tick, and what is held only if it may be better."""
+        reports = self.decoder.decode(topic, payload, source)
+        if reports and len(held) == 2:
+            self.superseded += 2
+        else:
+            for earlier, received in held:
+                self._decode(topic, earlier, source, received)
+        held.clear()
+        if reports is not None:
+            self._keep(reports, now)
 
-    def _decode(self, topic: str, payload: bytes, source: Source, now: float) -> None:
+    def _release(self) -> None:
+        waiting, self._held, count = self._held, {}, 0
+        for topic, (source, vehicles) in waiting.items():
+            for held in filter(None, vehicles.values()):
+                if (count := count + 1) > _MOST_AT_TAKE:  # the vehicle's first report of this cycle stands
+                    self.superseded += len(held)
+                    continue
+                for payload, received in held:
+                    self._decode(topic, payload, source, received)
+
+    def _decode(self, topic: str, payload: bytes, source: Source, now: float) -> list[Report] | None:
         if (reports := self.decoder.decode(topic, payload, source)) is not None:
             self._keep(reports, now)
+        return reports
 
     def _keep(self, reports: Iterable[Report], now: float) -> None:
         newest = self._newest
@@ -131,6 +155,9 @@ class Inbox:
                 if len(newest) >= self._most:
                     self.refused["too_many_vehicles"] += 1
                     continue
+            elif now < old.received:  # it was held, and its vehicle has moved on to another topic
+                self.superseded += 1
+                continue
             elif (reason := _not_newer(report, old)) is not None:
                 self.refused[reason] += 1
                 continue
@@ -140,6 +167,12 @@ class Inbox:
                 report.rival, old.rival = old, None
             newest[name] = report
             self.reports += 1
+
+
+def _station(payload: bytes) -> bytes | None:
+    """The station that sent a CAM; None for a batch or any other message."""
+    found = payload[:1] == b"{" and _STATION(payload)
+    return found[1] if found else None
 
 
 def _not_newer(report: Report, old: Report) -> str | None:
