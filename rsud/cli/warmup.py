@@ -14,10 +14,12 @@ def warmup() -> None:
     if (folder := cache_folder()) is None:
         raise RunError("no writable folder for the kernels: set NUMBA_CACHE_DIR to one")
     from rsud.control.warmup import warm_up
+    from rsud.planning.cycles import ringing
     from rsud.planning.services.joint import load_kernels
 
     began = time.monotonic()
     with compile_notice():
         warm_up()
         load_kernels()
+        ringing.load_kernels()
     print(f"The kernels are cached in {folder} ({time.monotonic() - began:.1f} s).")
