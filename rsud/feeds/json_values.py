@@ -28,7 +28,7 @@ def read_json_values(path: Path, text: TextIO, config: Config, skipped: Counter[
     for source, value in _values(text):
         match value:
             case {"topic": str(topic), "payload": payload}:
-                if value.get("retain"):
+                if value.get("retain") in (1, "1", "true"):
                     skipped["retained"] += 1
                 else:
                     yield Message(receive_time(value.get("tst", value.get("t"))), topic, _bytes(payload))

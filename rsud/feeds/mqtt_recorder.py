@@ -2,6 +2,7 @@
 
 import base64
 import csv
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -14,7 +15,8 @@ from rsud.feeds.message import Message
 from rsud.telemetry.report import LARGEST_PAYLOAD
 
 _ROW_END = re.compile(
-    r'([,;\t]) *"?[012]"?\1 *"?(?:true|false)"?\1 *"?\d[\d.,e+]*"?\1 *"?[\d.,e+-]+"?\1* *$', re.I | re.M
+    r'([,;\t]) *"?[012](?:[.,]0)?"?\1 *"?(?:true|false)"?\1 *"?\d[\d.,e+]*"?\1 *"?[\d.,e+-]+"?\1* *$',
+    re.I | re.M,
 )
 
 
@@ -32,7 +34,11 @@ def read_mqtt_recorder(path: Path, text: TextIO, separator: str, skipped: Counte
                 case [_, _, _, retain, _, *_] if retain.lower() == "true":
                     skipped["retained"] += 1
                 case [topic, payload, _, retain, time, *_] if retain.lower() == "false":
-                    yield Message(receive_time(time), topic, _payload(payload))
+                    if math.isnan(t := receive_time(time)):
+                        raise InputError(
+                            f"{path}, line {reader.line_num}: the time is {time[:40]!r}: write Unix seconds"
+                        )
+                    yield Message(t, topic, _payload(payload))
                 case _ if "".join(cells).strip():
                     skipped["unreadable_line"] += 1
     except csv.Error as error:

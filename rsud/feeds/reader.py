@@ -69,11 +69,13 @@ def _read_text(path: Path, content: BinaryIO, config: Config, skipped: Counter[s
         return read_json_values(path, as_text(content), config, skipped)
     if separator := mqtt_recorder.separator_in(head):
         return mqtt_recorder.read_mqtt_recorder(path, as_text(content), separator, skipped)
-    if not trace.has_header(head) and mosquitto.is_output(head):
+    if trace.has_header(head):
+        return trace.read_trace(path, as_text(content), config)
+    if mosquitto.is_output(head):
         return mosquitto.read_mosquitto(as_text(content, exact=True), skipped)
     if "\0" in head or head.startswith("PK\x03\x04"):
         raise InputError(f"{path}: it is binary, or packed other than with gzip: unpack it, or name {_KINDS}")
-    return trace.read_trace(path, as_text(content), config)
+    raise InputError(f"{path}: it is not {_KINDS}: a trace needs a header that has id, time, lat and lon")
 
 
 def _telemetry(messages: Iterable[Message], config: Config, skipped: Counter[str]) -> Iterator[Message]:

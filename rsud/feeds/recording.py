@@ -13,12 +13,13 @@ import msgpack
 
 from rsud.errors import InputError, RunError
 from rsud.feeds.message import Message
+from rsud.telemetry.report import LARGEST_PAYLOAD
 
 NAME, VERSION = "rsud-recording", 1
 _HEADER: bytes = msgpack.packb([NAME, VERSION])
 _MAGIC = _HEADER[:-1]
 _GZIP, _GZIP_BITS = b"\x1f\x8b", 31
-_CHUNK = 1 << 14
+_CHUNK, _BUFFER = 1 << 14, 1 << 25
 
 
 class Recorder:
@@ -104,7 +105,7 @@ def later_parts(path: Path) -> list[Path]:
 
 
 def is_recording(file: BufferedReader) -> bool:
-    head = file.peek(_CHUNK)
+    head = file.peek(_CHUNK).rstrip(b"\0")
     try:
         head = zlib.decompressobj(_GZIP_BITS).decompress(head, len(_MAGIC)) if head[:2] == _GZIP else head
     except zlib.error:
@@ -114,28 +115,39 @@ def is_recording(file: BufferedReader) -> bool:
 
 def read_recording(path: Path, file: BufferedReader, skipped: Counter[str]) -> Iterator[Message]:
     """Up to the last whole message. A power loss leaves half a message at the end, or zeros."""
-    unpacker = msgpack.Unpacker(max_buffer_size=1 << 25, max_array_len=16, max_map_len=16)
-    count = size = whole = 0
+    count = 0
     try:
-        for chunk in _inflated(file) if file.peek(2)[:2] == _GZIP else iter(lambda: file.read1(_CHUNK), b""):
-            unpacker.feed(chunk)
-            size += len(chunk)
-            for record in unpacker:
-                match record:
-                    case [float() | int() as t, str(topic), bytes(payload), *_] if whole:
-                        count += 1
-                        yield Message(t, topic, payload)
-                    case [str(name), version] if name == NAME:  # again where files were joined
-                        _check_version(path, version)
-                    case 0:
-                        continue
-                    case _:
-                        raise ValueError
-                whole = unpacker.tell()
+        for n, record in enumerate(_records(file, skipped)):
+            match record:
+                case [float() | int() as t, str(topic), bytes(payload), *_] if n:
+                    count += 1
+                    yield Message(t, topic, payload)
+                case [str(name), version] if name == NAME:  # again where files were joined
+                    _check_version(path, version)
+                case _:
+                    raise ValueError
     except InputError:
         raise
     except (ValueError, zlib.error, msgpack.UnpackException) as error:
         raise InputError(f"{path}: it is damaged after message {count}: copy it again") from error
+
+
+def _records(file: BufferedReader, skipped: Counter[str]) -> Iterator[object]:
+    unpacker = msgpack.Unpacker(max_buffer_size=_BUFFER, max_array_len=16, max_map_len=16)
+    is_packed, chunks, size, whole = file.peek(2)[:2] == _GZIP, _Chunks(file), 0, 0
+    for chunk in _inflated(chunks) if is_packed else chunks:
+        unpacker.feed(chunk)
+        size += len(chunk)
+        for record in unpacker:
+            whole = unpacker.tell()
+            yield record
+    if whole < size and not is_packed and 0 < chunks.zeros <= LARGEST_PAYLOAD:
+        # The zeros are a payload's own only if it ends with the file.
+        unpacker.feed(bytes(chunks.zeros))
+        match record := next(unpacker, None):
+            case [_, _, bytes()] if unpacker.tell() == size + chunks.zeros:
+                yield record
+                return
     if whole < size:
         skipped["cut_off"] += 1
 
@@ -147,14 +159,24 @@ def _check_version(path: Path, version: object) -> None:
         )
 
 
-def _inflated(file: BufferedReader) -> Iterator[bytes]:
+class _Chunks:
+    """A file's bytes, without the `zeros` at its end."""
+
+    def __init__(self, file: BufferedReader) -> None:
+        self.file, self.zeros = file, 0
+
+    def __iter__(self) -> Iterator[bytes]:
+        while chunk := self.file.read1(_CHUNK):
+            if data := chunk.rstrip(b"\0"):
+                yield bytes(self.zeros) + data
+                self.zeros = 0
+            self.zeros += len(chunk) - len(data)
+
+
+def _inflated(chunks: Iterable[bytes]) -> Iterator[bytes]:
     """Unlike the gzip module, this gives all that a stream holds up to where it is cut off."""
-    inflater, zeros = zlib.decompressobj(_GZIP_BITS), 0
-    while chunk := file.read1(_CHUNK):
-        if not (data := chunk.rstrip(b"\0")):  # zeros count only once something follows them
-            zeros += len(chunk)
-            continue
-        data, zeros = bytes(zeros) + data, len(chunk) - len(data)
+    inflater = zlib.decompressobj(_GZIP_BITS)
+    for data in chunks:
         while data:
             if inflater.eof:
                 inflater, data = zlib.decompressobj(_GZIP_BITS), data.lstrip(b"\0")

@@ -1,0 +1,97 @@
+"""Record and replay, through a real mosquitto."""
+
+import signal
+import subprocess
+import time
+from contextlib import closing
+
+import msgpack
+import pytest
+
+from rsud.bus.broker import free_port
+from rsud.config import load_config
+from rsud.feeds.message import Message
+from rsud.feeds.reader import read_feed
+from rsud.feeds.recording import Recorder
+from tests.rig import ROOT, need, rsud, wait_for, write_config
+
+CAR = f"{ROOT}/telemetry/car"
+OUTPUTS = "status", "cycle", "rsu/a/command", "rsu/a/state", "vehicle/car/assignment", "ctl/order"
+
+
+def recording(path, messages):
+    with closing(Recorder(path)) as recorder:
+        recorder.write(Message(*message) for message in messages)
+    return path
+
+
+@pytest.mark.parametrize(("name", "ending"), [("a.rsud", signal.SIGTERM), ("a.rsud.gz", signal.SIGKILL)])
+def test_record_keeps_raw_telemetry_and_when_it_came(rig, name, ending):
+    broker = rig.broker()
+    client, config, out = rig.client(broker), rig.config(broker), rig.folder / name
+    config.write_text(config.read_text() + '[[telemetry]]\ntopic = "#"\n')
+    client.publish("fleet/old", b"{}", retain=True, qos=1).wait_for_publish(10)
+    recorder = rig.start("record", out, "--config", config)
+    wait_for(lambda: out.exists() and out.stat().st_size)
+    sent, began = [("fleet/Töölö (M)", b"\xff\0\n"), ("fleet/b", b'{"lat": 1}')], time.time()
+    client.publish("/rsu/a/command", {"state": "off"})
+    client.publish(*sent[0])
+    wait_for(lambda: list(read_feed(out, load_config(config))))
+    between = time.time()
+    client.publish(*sent[1])
+    wait_for(lambda: len(list(read_feed(out, load_config(config)))) == 2)
+    assert recorder.stop(ending) == (0 if ending == signal.SIGTERM else -ending)
+
+    first, second = read_feed(out, load_config(config))
+    assert [first[1:], second[1:]] == sent
+    assert began - 0.01 < first.t < between < second.t + 0.01
+    assert out.read_bytes().startswith(b"\x1f\x8b") == name.endswith(".gz")
+    if ending == signal.SIGTERM:
+        assert "Recorded 2 messages" in recorder.log.read_text()
+
+
+def test_replay_keeps_the_timing_and_publishes_no_output_of_rsud(rig):
+    broker = rig.broker()
+    client, times = rig.client(broker, ["#"]), (0, 2, 2, 6)
+    outputs = [(50, f"rsud/{zone}/{end}", b"{}") for zone in ("test", "other") for end in OUTPUTS]
+    reports = [(50 + t, CAR, msgpack.packb({"n": n})) for n, t in enumerate(times)]
+    feed = recording(rig.folder / "feed", outputs + reports)
+    done = rsud("replay", feed, "--config", rig.config(broker), "--speed", 4)
+    assert (done.stdout, done.stderr) == ("Published 4 messages.\n", "12 left out: 12 rsud_output\n")
+    wait_for(lambda: len(client.heard) >= 4)
+    assert [(h.topic, h.payload) for h in client.heard] == [(CAR, {"n": n}) for n in range(4)]
+    assert [h.t - client.heard[0].t for h in client.heard] == pytest.approx([t / 4 for t in times], abs=0.3)
+
+
+def test_replay_loops_until_stopped_and_warns_of_an_unheard_topic(rig):
+    broker = rig.broker()
+    client, feed = rig.client(broker, ["#"]), recording(rig.folder / "feed", [(0, "fleet/a", b"{}")])
+    replay = rig.start("replay", feed, "--config", rig.config(broker), "--speed", 20, "--loop")
+    wait_for(lambda: len(client.heard) >= 3)
+    assert replay.stop(signal.SIGINT) == 0
+    assert replay.log.read_text().count("does not listen to fleet/a") == 1
+
+
+@pytest.mark.parametrize(
+    "options", [["-v"], ["-F", "%j"], ["-F", "%J"], ["-F", "%U %t %p"], ["-F", "%I %t %p"]]
+)
+def test_what_mosquitto_sub_really_writes(rig, options):
+    broker, out = rig.broker(), rig.folder / "out"
+    client, sent = rig.client(broker), ("fleet/Töölö (M)/1", b'{"lat":1.5,"lon":2}')
+    command = [need("mosquitto_sub", "mosquitto-clients"), "-h", "127.0.0.1", "-p", str(broker.port)]
+    with out.open("wb") as file:
+        listener = subprocess.Popen(
+            [*command, "-t", "#", "-C", "2", *options], stdout=file, env={"TZ": "EET-2"}
+        )
+    wait_for(lambda: client.publish(*sent) and listener.poll() is not None)
+    messages = list(read_feed(out, load_config(rig.config(broker))))
+    assert [message[1:] for message in messages] == [sent] * 2
+    assert options == ["-v"] or messages[0].t == pytest.approx(time.time(), abs=60)
+
+
+@pytest.mark.parametrize("command", ["record", "replay"])
+def test_a_broker_that_is_down_is_named(tmp_path, command):
+    config = write_config(tmp_path, mqtt={"host": "127.0.0.1", "port": free_port()})
+    feed = recording(tmp_path / "feed", [(0, CAR, b"{}")])
+    assert "cannot reach the broker" in rsud(command, feed, "--config", config, code=1).stderr
+    assert not list(tmp_path.glob("feed.*"))
