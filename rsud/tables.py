@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from rsud.errors import InputError
-from rsud.text import read_text
+from rsud.text import read_guessing
 
 Aliases = Mapping[str, Sequence[str]]  # a column's name, and what else it is called, best first
 
@@ -24,6 +24,13 @@ _SEPARATORS = ",;\t|"
 _TITLE_ROWS = 30
 _YES, _NO = ("1", "true", "yes", "y", "on", "x", "t"), ("", "0", "false", "no", "n", "off", "f")
 _NOTHING = ("", "na", "n/a", "#n/a", "null", "none", "-")
+_UNITS = {"m": "m", "s": "s", "watts": "W"}  # by the end of a column's name
+_GEOMETRY = "wkt", "geometry", "geom", "the_geom"  # a column that can stand in for lat and lon
+_POINT = re.compile(r"(?:SRID=\d+;)?(?:MULTI)?POINT ?[ZM]* ?\(+([^\s,]+) ([^\s,)]+)[^,]*", re.IGNORECASE)
+# Thousands marks that cannot be a decimal mark: spaces, apostrophes, two of a kind, or one before the other.
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}([\s'\u2019]|[.,](?=\d{3}[.,]))\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+# What Cyrillic and East Asian code pages look like when read as Windows-1252.
+_GARBLED = re.compile(r"[\xa1-\xff]{5}|(?:[¢-¦¨¬¯±-¶\xb8¹¼-¿ƒ†‡‰\ufffd].*?){3}")
 
 
 @dataclass(frozen=True)
@@ -44,11 +51,16 @@ class Row:
             if default is None:
                 raise self.error(f"{column} is empty: fill it in")
             return default
-        if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text) and column not in POSITION:
+        bare = text.removesuffix(_UNITS.get(column.rpartition("_")[2], "")).strip()
+        marks = "[,.]" if "," in self.text("lat") else ","
+        if column not in POSITION and re.fullmatch(rf"[1-9]\d{{0,2}}{marks}\d{{3}}", bare):
             raise self.error(f"{column} is {text!r}, which reads two ways: write it with no thousands mark")
-        value = parse_number(text)
+        value = parse_number(bare)
         if value is None or not low <= value <= high:
-            raise self.error(f"{column} is {text[:40]!r}: it must be a number from {low:g} to {high:g}")
+            wanted = (
+                "degrees, such as -8.6543" if column in POSITION else f"a number from {low:g} to {high:g}"
+            )
+            raise self.error(f"{column} is {text[:40]!r}: it must be {wanted}")
         return value
 
     def optional_number(self, column: str) -> float | None:
@@ -69,13 +81,18 @@ class Row:
         if abs(lat) > 90 or abs(lon) > 180:
             swapped = abs(lon) <= 90 and abs(lat) <= 180
             cause = "are they swapped?" if swapped else "they look projected: export in WGS 84 (EPSG:4326)"
+            if self.text("lat").count(".") > 1:
+                cause = "a spreadsheet took the decimal point for a thousands mark: import them as text"
             raise self.error(f"lat {lat:.10g}, lon {lon:.10g} are not degrees: {cause}")
         return lat, lon
 
 
 def parse_number(text: str) -> float | None:
     """A finite number, with a decimal point or a decimal comma."""
-    plain = text.replace("\u2212", "-").replace(",", ".").removesuffix("°")
+    plain = text.replace("\u2212", "-").removesuffix("°")
+    if grouped := _GROUPED.fullmatch(plain):
+        plain = plain.replace(grouped[1], "")
+    plain = plain.replace(",", ".")
     try:
         return value if "_" not in plain and math.isfinite(value := float(plain)) else None
     except ValueError:
@@ -84,12 +101,19 @@ def parse_number(text: str) -> float | None:
 
 def read_table(path: Path, aliases: Aliases, required: Sequence[str]) -> list[Row]:
     """The rows of a CSV or GeoJSON file. Columns that are not in `aliases` keep their own names."""
-    text = read_text(path)
-    if text.lstrip().startswith("{"):
-        return list(_features(path, text, aliases))
-    if text.startswith("PK\x03\x04"):
+    text, is_guessed = read_guessing(path)
+    if not text.strip():
+        raise InputError(f"{path}: it is empty: start it with a header that has {', '.join(required)}")
+    if re.match(r"(?:\s*(?://|```).*\n)*\s*\{", text):
+        rows = list(_features(path, text, aliases))
+    elif text.startswith("PK\x03\x04"):
         raise InputError(f"{path}: this is a workbook or an archive: save the sheet as CSV")
-    return list(csv_rows(path, io.StringIO(text), aliases, required))
+    else:
+        rows = list(csv_rows(path, io.StringIO(text), aliases, required))
+    for row in rows if is_guessed else ():
+        if _GARBLED.search(name := row.text("id")[:200]):
+            raise row.error(f"the id reads {name[:40]!r}, as in another code page: save the file as UTF-8")
+    return rows
 
 
 def csv_rows(path: Path, lines: Iterable[str], aliases: Aliases, required: Sequence[str]) -> Iterator[Row]:
@@ -100,17 +124,31 @@ def csv_rows(path: Path, lines: Iterable[str], aliases: Aliases, required: Seque
     columns = column_names(header, aliases)
     if twice := [name for name in aliases if columns.count(name) > 1]:
         raise InputError(f"{path}, line {skipped}: two columns are called {twice[0]}: remove one")
+    geometry = _geometry(columns) if "lat" in required else None
     reader = csv.reader(itertools.chain(head[skipped:], lines), delimiter=separator, skipinitialspace=True)
     try:
         for cells in ([cell.strip() for cell in record] for record in reader):
-            if not any(cells) or cells == header or (cells[0].startswith("#") and not any(cells[1:2])):
+            if not any(cells) or cells == header or _is_comment(cells):
                 continue
             row = Row(path, f"line {skipped + reader.line_num}", dict(zip(columns, cells, strict=False)))
             if any(cells[len(columns) :]):
                 raise row.error(f"more cells than the header has: quote any value that holds {separator!r}")
+            if geometry:
+                if not (point := _POINT.fullmatch(row.text(geometry))):
+                    raise row.error("it is not a point: export a layer of points")
+                row.cells.update(lon=point[1], lat=point[2])
             yield row
     except csv.Error as error:
         raise InputError(f"{path}, line {skipped + reader.line_num}: {error}: check its quotes") from error
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith(("#", "```")) and not any(cells[1:2])
+
+
+def _geometry(columns: list[str]) -> str | None:
+    """The column of well-known text, in a table that has no other for positions."""
+    return None if "lat" in columns else next((name for name in _GEOMETRY if name in columns), None)
 
 
 def find_header(
@@ -122,7 +160,9 @@ def find_header(
         for separator in _SEPARATORS:
             record = next(csv.reader([line[:100_000].replace("\0", "")], delimiter=separator), [])
             header = [cell.strip() for cell in record]
-            absent = [name for name in required if name not in column_names(header, aliases)]
+            columns = column_names(header, aliases)
+            columns += POSITION if _geometry(columns) else ()
+            absent = [name for name in required if name not in columns]
             if not absent:
                 return number, separator, header
             missing = min(missing, absent, key=len)
@@ -168,8 +208,9 @@ def _features(path: Path, text: str, aliases: Aliases) -> Iterator[Row]:
             case _:
                 raise row.error("it is not a point: export a layer of points")
         properties = dict(properties) if isinstance(properties, dict) else {}
-        if feature.get("id") is not None and not any(key.lower() == "id" for key in properties):
-            properties["id"] = feature["id"]
+        key = next((key for key in properties if key.lower() == "id"), "id")
+        if properties.get(key) in (None, "") and feature.get("id") is not None:
+            properties[key] = feature["id"]
         cells = ("" if value is None else str(value).strip() for value in properties.values())
         row.cells.update(zip(column_names(list(properties), aliases), cells, strict=True))
         row.cells.update(lat=str(lat), lon=str(lon))

@@ -5,7 +5,7 @@ import gzip
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from io import BufferedReader, TextIOWrapper
+from io import BufferedReader, BytesIO, TextIOWrapper
 from pathlib import Path
 from typing import BinaryIO, TextIO, cast
 
@@ -52,8 +52,15 @@ def encoding_of(head: bytes) -> str:
 
 def read_text(path: Path) -> str:
     """The whole file, with plain line ends."""
+    return read_guessing(path)[0]
+
+
+def read_guessing(path: Path) -> tuple[str, bool]:
+    """The same, and whether it is not Unicode, so that its code page is a guess."""
     with open_bytes(path) as (content, _):
-        return as_text(content).read()
+        data = content.read()
+    is_guessed = encoding_of(data).startswith("utf-8") and data.decode(errors="ignore").encode() != data
+    return as_text(BufferedReader(BytesIO(data))).read(), is_guessed
 
 
 def as_text(content: BinaryIO, exact: bool = False) -> TextIO:

@@ -66,11 +66,15 @@ def _prepared(value: Any, kind: inspect.Type, key: str, path: Path) -> Any:
         case inspect.UnionType():
             return _prepared(value, kind.types[0], key, path)
         case inspect.Metadata() if isinstance(value, str) and value:  # only paths have a description
-            return str(path.absolute().parent / Path(value).expanduser())
+            if any(character < " " for character in value):
+                raise refuse(key, f"{value!r} holds a control character: put a path with \\ in single quotes")
+            return str(path.absolute().parent / os.path.expanduser(value))  # noqa: PTH111  # Path's can raise
         case inspect.LiteralType() if value not in kind.values:
-            raise refuse(key, f"{value!r} is no choice: {suggest(str(value), map(str, kind.values))}")
+            raise refuse(key, f"{value!r} is no choice: {suggest(str(value).lower(), map(str, kind.values))}")
         case inspect.ListType() if isinstance(value, list):
             return [_prepared(item, kind.item_type, f"{key}[{n}]", path) for n, item in enumerate(value)]
+        case inspect.ListType() if isinstance(value, dict):
+            raise refuse(key, f"it is a list: start each entry with [[{key.lstrip('.')}]]")
         case inspect.DictType() if isinstance(value, dict):
             value = {n: _prepared(item, kind.value_type, f"{key}.{n}", path) for n, item in value.items()}
             for name, item in value.items():  # one by one, or msgspec would write [...] for the name

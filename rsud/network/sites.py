@@ -114,7 +114,8 @@ def _refuse_strays(sites: Sites, rows: list[Row]) -> None:
     distance = np.hypot(x - np.median(x), y - np.median(y))
     usual = np.sort(distance)[(len(sites) - 1) * 9 // 10]
     for n in np.flatnonzero(distance > max(_FAR_M, _FAR_TIMES * usual)):
-        if np.partition(np.hypot(x - x[n], y - y[n]), 1)[1] > _FAR_M:
+        is_blank = not (sites.lat[n] or sites.lon[n])  # several rows may have 0, 0 for "unknown"
+        if is_blank or np.partition(np.hypot(x - x[n], y - y[n]), 1)[1] > _FAR_M:
             raise rows[n].error(
                 f"site {sites.ids[n]!r} is {distance[n] / 1000:.0f} km from the others: "
                 "check for swapped lat and lon, a lost sign or a lost digit"
