@@ -18,6 +18,7 @@ from rsud.errors import RunError
 from rsud.log import log
 
 _MOST_CONNECTIONS, _TIMEOUT_S = 32, 5.0
+_PIECE_BYTES = 32_768  # the timeout is for each write, so it ends a stalled viewer and spares a slow one
 _PAUSE_S = 0.01  # between two requests: these threads share the interpreter with the cycles
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -68,7 +69,8 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_header(name, value)
         self.end_headers()
         if self.command == "GET":
-            self.wfile.write(response.body)
+            for start in range(0, len(response.body), _PIECE_BYTES):
+                self.wfile.write(response.body[start : start + _PIECE_BYTES])
 
     do_HEAD = do_GET
 

@@ -25,8 +25,8 @@ class _View:
         self.height = max(_LOWEST, round(up * self.scale) + 2 * _EDGE)
 
     def __call__(self, xy: Floats) -> Floats:
-        scaled: Floats = (xy - self.middle) * (self.scale, -self.scale)
-        return scaled + np.array([_WIDTH, self.height]) / 2
+        at: Floats = (xy - self.middle) * (self.scale, -self.scale) + (_WIDTH / 2, self.height / 2)
+        return at
 
 
 def city(sites: Sites, course: Course) -> Element:

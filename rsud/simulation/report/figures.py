@@ -7,8 +7,14 @@ _UNITS = (86_400, "days"), (3_600, "h"), (60, "min")
 
 def served_share(score: Score) -> str:
     """Rounded down, so that 100% means all."""
-    thousandths = 100_000 * (score.judged - score.unserved) // score.judged
-    return f"{thousandths / 1000:.3f}%" if score.unserved else "100%"
+    digits = 1 if is_poor(score) else 3
+    steps = 100 * 10**digits * (score.judged - score.unserved) // score.judged
+    return f"{steps / 10**digits:.{digits}f}%" if score.unserved else "100%"
+
+
+def is_poor(score: Score) -> bool:
+    """Whether more than one report in a hundred went unserved."""
+    return 100 * score.unserved > score.judged
 
 
 def amount(value: float) -> str:

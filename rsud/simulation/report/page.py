@@ -11,7 +11,7 @@ from rsud.simulation.ledger import Course, Score
 from rsud.simulation.play import Results
 from rsud.simulation.report.charts import timeline
 from rsud.simulation.report.city import city
-from rsud.simulation.report.figures import counted, duration, energy, served_share
+from rsud.simulation.report.figures import counted, duration, energy, is_poor, served_share
 from rsud.simulation.report.markup import key, tag
 from rsud.simulation.report.policies import policies
 
@@ -56,7 +56,7 @@ def _verdict(score: Score, rsus: int) -> Element:
     if not score.judged:
         return tag("h1", "No verdict: the feed is very short, or runs nowhere near these roadside units.")
     saving = tag("em", f"{score.saved:.1%} less energy") if score.saved >= 0.0005 else "no less energy"
-    served = tag("em", served_share(score))
+    served = tag("em.poor" if is_poor(score) else "em", served_share(score))
     against = f" than keeping {everything} on, and serves "
     return tag(
         "h1", "On this traffic, rsud uses ", saving, against, served, " of the vehicle reports in range."

@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 from rsud.simulation.ledger import Score
 from rsud.simulation.play import ALWAYS_ON, FIXED, PAPER, RSUD
 from rsud.simulation.report.charts import Axis, plot
-from rsud.simulation.report.figures import served_share
+from rsud.simulation.report.figures import is_poor, served_share
 from rsud.simulation.report.markup import key, row, table, tag
 
 # Each has a shape of its own, so none depends on its colour.
@@ -21,18 +21,22 @@ _MEANINGS = {
     FIXED: "keeps the same RSUs on throughout. They are chosen with hindsight, knowing the whole feed.",
     PAPER: "solves each period by itself, with no memory and no allowance for the time that waking takes.",
 }
-_GAMMA = "is what rsud pays, in watts, to avoid a unit of poor service. At 0 only energy counts."
+_COLUMNS = (
+    ("Gamma", "is what rsud pays, in watts, to avoid a unit of poor service. At 0 only energy counts."),
+    ("Mb/s", "is the mean throughput of the vehicles that were served."),
+    ("Switches", "are per minute, and handovers per vehicle and minute."),
+)
 
 
 def policies(scores: list[Score]) -> list[Element]:
     names = list(dict.fromkeys(score.policy for score in scores))
-    header = ["Policy", "Gamma", "Energy saved", "Served", "Mb/s", "RSUs on", "Switches a minute"]
+    header = ["Policy", "Gamma", "Energy saved", "Served", "Mb/s", "RSUs on", "Switches", "Handovers"]
     most = max(score.saved for score in scores)
     rows = [_row(score, most) for score in scores]
     meanings = [tag("li", tag("b", name), " ", _MEANINGS[name]) for name in names if len(names) > 1]
     return [
-        table([*header, "Handovers per vehicle a minute"], rows),
-        tag("ul.meanings", *meanings, tag("li", tag("b", "Gamma"), " ", _GAMMA)),
+        table(header, rows),
+        tag("ul.meanings", *meanings, *(tag("li", tag("b", name), " ", words) for name, words in _COLUMNS)),
         *_trade_offs([score for score in scores if score.mean_mbps is not None]),
     ]
 
@@ -43,7 +47,7 @@ def _row(score: Score, most_saved: float) -> Element:
         score.policy,
         f"{score.gamma:g}",
         tag("span.bar", bar, f"{score.saved:.1%}"),
-        served_share(score) if score.judged else "-",
+        tag("span.poor" if is_poor(score) else "span", served_share(score) if score.judged else "-"),
         "-" if score.mean_mbps is None else f"{score.mean_mbps:.1f}",
         f"{score.rsus_on:,.1f}",
         f"{score.switches_per_min:,.1f}",
@@ -94,7 +98,7 @@ def _trade_off(title: str, scores: list[Score], values: list[float], x: Axis, y:
                 lines.append(tag(f"line.link.{_SYMBOLS[policy][0]}", **ends))
             has_room = policy == RSUD and all(abs(left - a) > 6 or abs(top - b) > 7 for a, b in labelled)
             labelled += [(left, top)] * has_room
-            label = tag("text.gamma", f"{score.gamma:g}", x=6, y=-9) if has_room else None
+            label = tag("text.gamma", f"{score.gamma:g}", y=-11) if has_room else None
             hint = tag("title", f"{policy}, gamma {score.gamma:g}")
             marks.append(tag("svg.point", hint, _symbol(policy), label, x=here[0], y=here[1]))
             before = here

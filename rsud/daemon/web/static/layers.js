@@ -3,22 +3,12 @@
 import { circle, fill, glyphs, stroke } from "./glyphs.js";
 
 export const MOST_ARROWS = 1200; // more vehicles in view are dots, and do not glide
-const MOST_LINKS = 3000, MOST_RANGES = 400, MOST_LABELS = 70, MOST_CROSSES = 2000;
+const MOST_LINKS = 3000, MOST_RANGES = 400, MOST_CROSSES = 2000;
+const LABEL_ROOM_PX = 8000; // the area that each RSU in view must have before any is labelled
 
-export function paintGround(pen, { camera, colours, sites, frame, roads, selected }) {
-  pen.beginPath();
-  let count = 0;
-  const roadWidth = Math.min(22, Math.max(1.5, 20 * camera.scale));
-  for (const [x0, y0, x1, y1] of roads.pieces) {
-    if (!camera.sees(x0, y0, 70 * camera.scale + roadWidth)) continue;
-    pen.moveTo(camera.left(x0), camera.top(y0));
-    pen.lineTo(camera.left(x1), camera.top(y1));
-    if (++count % 16) continue; // one long path is far slower than many short ones
-    stroke(pen, colours.road, roadWidth);
-    pen.beginPath();
-  }
-  stroke(pen, colours.road, roadWidth);
-
+// Sleeping RSUs lie under the traffic, and all others above it.
+export function paintGround(pen, view) {
+  const { camera, colours, sites, frame, selected } = view;
   pen.setLineDash([8, 6]);
   for (const ring of sites.area) {
     pen.beginPath();
@@ -44,10 +34,28 @@ export function paintGround(pen, { camera, colours, sites, frame, roads, selecte
   }
   pen.globalAlpha = 1;
   pen.setLineDash([]);
+  paintRoads(pen, view);
+  const { seen, draw } = sitesInView(pen, view);
+  for (const n of seen) if (state[n] === "asleep") draw("asleep", n);
   if (selected !== undefined) {
     trace(selected);
     stroke(pen, colours.ink, 1.2);
   }
+}
+
+function paintRoads(pen, { camera, colours, roads }) {
+  pen.beginPath();
+  let count = 0;
+  const roadWidth = Math.min(22, Math.max(1.5, 20 * camera.scale));
+  for (const [x0, y0, x1, y1] of roads.pieces) {
+    if (!camera.sees(x0, y0, 70 * camera.scale + roadWidth)) continue;
+    pen.moveTo(camera.left(x0), camera.top(y0));
+    pen.lineTo(camera.left(x1), camera.top(y1));
+    if (++count % 16) continue; // one long path is far slower than many short ones
+    stroke(pen, colours.road, roadWidth);
+    pen.beginPath();
+  }
+  stroke(pen, colours.road, roadWidth);
 }
 
 // `share` is how far the vehicles have glided from their origins. Returns how many are in view.
@@ -82,30 +90,40 @@ export function paintTraffic(pen, { camera, colours, sites, frame, from, selecte
   return seen.length;
 }
 
-export function paintSites(pen, { camera, colours, sites, frame, selected }) {
-  const { state, pinned } = frame.rsus;
-  const seen = where(state.length, (n) => camera.sees(sites.x[n], sites.y[n], 10));
-  const size = Math.min(7, Math.max(2.2, 0.14 * Math.sqrt(camera.width * camera.height / seen.length)));
-  const draw = (name, n, r) => glyphs[name](pen, colours, camera.left(sites.x[n]), camera.top(sites.y[n]), r);
-  for (const name of ["asleep", "on", "waking", "faulty"]) {
-    for (const n of seen) if (state[n] === name) draw(name, n, name === "faulty" ? 7 : size);
-  }
-  for (const n of pinned) draw("pinned", n, size);
+export function paintSites(pen, view) {
+  const { camera, colours, sites, frame, selected } = view, { state, pinned } = frame.rsus;
+  const { seen, size, draw } = sitesInView(pen, view);
+  for (const name of ["on", "waking", "faulty"]) for (const n of seen) if (state[n] === name) draw(name, n);
+  for (const n of pinned) draw("pinned", n);
   if (selected !== undefined) {
     circle(pen, camera.left(sites.x[selected]), camera.top(sites.y[selected]), size + 6);
     stroke(pen, colours.ink, 2);
   }
+  if (seen.length * LABEL_ROOM_PX < camera.width * camera.height) paintLabels(pen, view, seen, size + 8);
+}
 
-  pen.font = "600 11px Inter, system-ui, sans-serif";
-  pen.lineWidth = 3;
-  pen.strokeStyle = colours.ground;
-  for (const n of seen.length > MOST_LABELS ? [] : seen) {
-    const id = sites.ids[n];
-    const label = [id.length > 20 ? `${id.slice(0, 19)}…` : id, camera.left(sites.x[n]) + size + 8, camera.top(sites.y[n]) + 4];
-    pen.fillStyle = state[n] === "asleep" ? colours.muted : colours.ink;
-    pen.strokeText(...label);
-    pen.fillText(...label);
+// A label that would cover another is left out. The chosen RSU has the first claim, and sleeping ones the last.
+function paintLabels(pen, { camera, colours, sites, frame, selected }, seen, indent) {
+  const isAsleep = (n) => frame.rsus.state[n] === "asleep", rank = (n) => (n === selected ? -1 : +isAsleep(n));
+  const taken = [];
+  Object.assign(pen, { font: "600 11px Inter, system-ui, sans-serif", lineWidth: 3, strokeStyle: colours.ground });
+  for (const n of seen.sort((a, b) => rank(a) - rank(b))) {
+    const id = sites.ids[n], text = id.length > 20 ? `${id.slice(0, 19)}…` : id;
+    const left = camera.left(sites.x[n]) + indent, top = camera.top(sites.y[n]) + 4;
+    const right = left + pen.measureText(text).width;
+    if (taken.some((box) => Math.abs(box.top - top) < 13 && box.left - indent < right && left - indent < box.right)) continue;
+    taken.push({ left, right, top });
+    pen.fillStyle = isAsleep(n) ? colours.muted : colours.ink;
+    pen.strokeText(text, left, top);
+    pen.fillText(text, left, top);
   }
+}
+
+function sitesInView(pen, { camera, colours, sites: { x, y } }) {
+  const seen = where(x.length, (n) => camera.sees(x[n], y[n], 10));
+  const size = Math.min(7, Math.max(2.2, 0.14 * Math.sqrt(camera.width * camera.height / seen.length)));
+  const draw = (name, n) => glyphs[name](pen, colours, camera.left(x[n]), camera.top(y[n]), name === "faulty" ? 7 : size);
+  return { seen, size, draw };
 }
 
 function where(count, holds) {

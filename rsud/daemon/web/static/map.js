@@ -67,7 +67,7 @@ export class LiveMap {
     const { x, y, range_m } = this.sites, n = this.selected;
     this.move((camera) => {
       Object.assign(camera, { x: x[n], y: y[n] });
-      camera.zoom(Math.max(1, Math.min(camera.width, camera.height) / (8 * range_m[n]) / camera.scale));
+      camera.zoom(Math.max(1, Math.min(camera.width, camera.height) / (4 * range_m[n]) / camera.scale));
     });
   }
 

@@ -1,0 +1,95 @@
+"""The listener behind the map."""
+
+import json
+import socket
+from contextlib import ExitStack
+
+import psutil
+import pytest
+
+from rsud.config.schema import Http
+from rsud.daemon.http import serving
+from rsud.errors import RunError
+from tests.rig import free_port, wait_for
+from tests.web.parts import Served, get, shows
+
+
+def listeners():
+    sockets = psutil.Process().net_connections()
+    return {tuple(each.laddr) for each in sockets if each.status == psutil.CONN_LISTEN}
+
+
+def test_it_is_off_unless_configured_and_then_on_loopback():
+    before, port = listeners(), free_port()
+    with serving(Http(), lambda: None):
+        assert listeners() == before
+    with serving(Http(port=port), lambda: None):
+        assert listeners() - before == {("127.0.0.1", port)}
+
+
+def test_it_serves_its_own_files_to_its_own_name_and_takes_nothing():
+    with serving(Http(port=(port := free_port())), lambda: None):
+        response, body = get(port, "/")
+        assert b"<title>rsud" in body
+        assert "default-src 'self'" in response.getheader("Content-Security-Policy")
+        assert get(port, "/live.json", "POST")[0].status == 501
+        assert get(port, "/../documents.py")[0].status == 404
+        assert get(port, "/live.json", Host="localhost:9000")[0].status == 200
+        assert get(port, "/live.json", Host="elsewhere.example")[0].status == 421
+
+
+def test_the_map_can_be_left_out():
+    with serving(Http(port=(port := free_port()), map=False), lambda: None):
+        assert [get(port, path)[0].status for path in ("/", "/live.json", "/healthz")] == [404, 404, 503]
+
+
+def test_before_the_first_cycle_the_page_waits(browser):
+    with serving(Http(port=(port := free_port())), lambda: None):
+        browser.open(f"http://127.0.0.1:{port}/")
+        shows(browser, status="Waiting")
+        browser.click(300, 300)
+        assert not browser.errors()
+
+
+def test_stalled_viewers_hold_up_no_cycle_and_are_dropped(rig):
+    # Long ids make a document that no socket's buffer takes, so the daemon's writes do block.
+    sites = {f"{n:x>200}": {"east": 700 * (n % 150), "north": 700 * (n // 150)} for n in range(22_000)}
+    served = Served(rig, sites, control={"period_s": 0.5, "deadline_s": 0.4}, log={"level": "warning"})
+    daemon = psutil.Process(served.daemon.popen.pid)
+
+    def viewers():
+        sockets = daemon.net_connections()
+        return sum(each.laddr.port == served.port and bool(each.raddr) for each in sockets)
+
+    with ExitStack() as stack:
+        for request in [b"GET /sites.json HTTP/1.0\r\n\r\n", b"GET /live"] * 4:
+            viewer = stack.enter_context(socket.socket())
+            viewer.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
+            viewer.connect(("127.0.0.1", served.port))
+            viewer.sendall(request)
+        wait_for(lambda: viewers() == 8)
+        served.client.wait_cycles(2)
+        assert viewers() == 8  # so those cycles did not wait for any of them
+        assert json.loads(get(served.port, "/live.json")[1])["healthy"]
+        wait_for(lambda: not viewers())
+    assert not served.daemon.events("http_error")
+
+
+def test_the_demo_prints_the_address_of_its_map(rig, browser):
+    port = free_port()
+    demo = rig.start("demo", "--port", port)
+    address = f"http://127.0.0.1:{port}/"
+    wait_for(lambda: address in demo.log.read_text(), 90)
+    browser.open(address)
+    wait_for(lambda: browser.text("#zone") == "demo" and int(browser.text("#count-served")) > 0)
+    assert demo.stop() == 0
+
+
+def test_a_port_that_is_taken_is_named():
+    with socket.create_server(("127.0.0.1", 0)) as other:
+        port = other.getsockname()[1]
+        with (
+            pytest.raises(RunError, match=f"{port}.*change http.port"),
+            serving(Http(port=port), lambda: None),
+        ):
+            pass

@@ -1,0 +1,133 @@
+"""`rsud simulate --report`, read in Chromium."""
+
+import json
+import os
+import re
+
+import numpy as np
+import pytest
+
+from rsud.feeds.city import City
+from rsud.feeds.message import native_message
+from rsud.network.zone import load_zone
+from rsud.simulation.play import simulate
+from rsud.simulation.report import render
+from rsud.simulation.report.charts import timeline
+from rsud.topics import Topics
+from tests.rig import place, rsud, write_config
+from tests.web.parts import MARKUP, fits_the_window
+
+
+def texts(browser, selector):
+    return browser.run(f"[...document.querySelectorAll({json.dumps(selector)})].map((e) => e.textContent)")
+
+
+@pytest.fixture
+def parked(browser, tmp_path):
+    """Opens the report on cars that stand still, so many metres east. Returns the first score."""
+
+    def show(cars, seconds=40, name="feed", compare=False, **keys):
+        zone = load_zone(write_config(tmp_path, **keys))
+        messages = [
+            native_message(Topics("test"), t, f"car{n}", lat=lat, lon=lon, speed=0)
+            for t in range(seconds)
+            for n, (lat, lon) in enumerate(map(place, cars))
+        ]
+        results = simulate(zone, lambda: messages, [10.0], compare)
+        (tmp_path / "report.html").write_text(render(results, name), encoding="utf-8")
+        browser.open((tmp_path / "report.html").as_uri(), width=360)
+        assert not browser.errors()
+        assert not re.search(r"\b(nan|inf|None)\b", browser.run("document.body.innerHTML"))
+        assert fits_the_window(browser)
+        return results.runs[0][0]
+
+    return show
+
+
+def test_it_stands_alone_and_agrees_with_the_json(browser, tmp_path):
+    city, config = City(1200, 49), write_config(tmp_path)
+    city.write_sites(tmp_path / "sites.csv")
+    city.write_fcd(feed := tmp_path / "feed.xml", vehicles=5, seconds=20)
+    options = "--compare", "--gamma", "10,0", "--json", "--report", (path := tmp_path / "report.html")
+    result = json.loads(rsud("simulate", feed, "--config", config, *options).stdout)
+    browser.open(path.as_uri())
+    assert browser.requests() == {path.as_uri()}
+    assert not browser.errors()
+    assert not re.search(r"<script|<link|src=|href=|url\(|@import", path.read_text())
+
+    assert f"{result['saved']:.1%} less energy than keeping all 49" in browser.text("h1")
+    assert texts(browser, "#time figcaption")[:2] == ["Power, W", "RSUs on"]
+    assert len(texts(browser, "#map .rsu")) == 49
+    assert texts(browser, "#policies tbody th") == [policy["policy"] for policy in result["policies"]]
+    assert texts(browser, "#policies .bar") == [f"{policy['saved']:.1%}" for policy in result["policies"]]
+    assert texts(browser, "#policies figure:first-child .point title")[-2:] == [
+        "rsud, gamma 0",
+        "rsud, gamma 10",
+    ]
+    background = "getComputedStyle(document.documentElement).backgroundColor"
+    light = browser.run(background)
+    browser.open(path.as_uri(), width=360, dark=True)
+    assert browser.run(background) != light
+    assert fits_the_window(browser)
+
+
+def test_one_car_keeps_one_rsu_on(browser, parked):
+    parked([0])
+    # One of four is on: 13.6 + 3 * 8.6 W against 4 * 13.6 W.
+    assert texts(browser, "h1 em") == ["27.6% less energy", "100%"]
+    assert texts(browser, ".tiles dt + dd") == ["0.125 Wh", "131 kWh", "1.0", "0"]
+    assert texts(browser, ".rsu title")[-2:] == ["d: on 0.0% of the time", "a: on 100.0% of the time"]
+    assert not texts(browser, ".map .cross, #policies")
+    assert "rsud's defaults" in browser.text("#basis")
+
+
+def test_every_failure_is_on_the_map_where_it_happened(browser, parked):
+    score = parked([0, 1200, 1200, 1200, 9000], rsu={"capacity": 1, "on_watts": 20})
+    assert (score.judged, score.unserved, score.out_of_range) == (120, 60, 30)
+    assert browser.text("h1 .poor") == "50.0%"
+    assert texts(browser, ".map .cross") == ["60 reports not served"]
+    assert browser.text(".id:has(small)").startswith("d47.0000, 8.015")
+    cross, rsu = browser.run("""[...document.querySelectorAll('.map .cross, .rsu')]
+        .filter((e) => /^(60|d:)/.test(e.textContent))
+        .map((e) => e.getBBox()).map((box) => box.x + box.width / 2)""")
+    assert cross == pytest.approx(rsu, abs=5)
+    assert "not judged: 30 reports" in browser.text("#basis")
+    assert "defaults" not in browser.text("#basis")
+
+
+def test_names_that_look_like_markup_stay_text(browser, parked):
+    name = "</title><script>window.ran=1</script>" + os.fsdecode(b"\xff")
+    parked([0, 0], sites={MARKUP: 0, "w" * 200: 50}, name=name, rsu={"capacity": 1})
+    assert browser.run("[window.ran ?? 0, document.images.length, document.scripts.length]") == [0, 0, 0]
+    assert MARKUP in texts(browser, ".id")
+    assert name[:-1] in browser.text("header")
+
+
+@pytest.mark.parametrize("cars, seconds", [([0], 1), ([9000], 20)])
+def test_without_a_judged_report_there_is_no_verdict(browser, parked, cars, seconds):
+    parked(cars, seconds, compare=True)
+    assert browser.text("h1").startswith("No verdict")
+
+
+def test_one_rsu_that_draws_nothing(browser, parked):
+    parked([0], compare=True, sites={"a": 0}, rsu={"on_watts": 0, "sleep_watts": 0})
+    assert "no less energy than keeping the one roadside unit on" in browser.text("h1")
+
+
+def test_a_long_chart_stays_small_and_keeps_its_peak():
+    values = np.zeros(86_400)
+    values[40_000] = 10
+    band = timeline("", values, 1.0, 0, 100, ceiling=10).find(".//path[@class='spread']").get("d")
+    assert ",0.0" in band  # the top of the chart
+    assert len(band) < 40_000
+
+
+def test_a_report_overwrites_no_input_and_a_failed_run_no_report(tmp_path):
+    config, old, feed = write_config(tmp_path), tmp_path / "old.html", tmp_path / "empty.fcd.xml"
+    feed.write_text("<fcd-export></fcd-export>")
+    old.write_text("kept")
+    run = "simulate", feed, "--config", config, "--report"
+    assert "is an input" in rsud(*run, tmp_path / "sites.csv", code=2).stderr
+    assert "name two files" in rsud(*run, old, "--messages", old, code=2).stderr
+    rsud(*run, old, code=2)
+    assert old.read_text() == "kept"
