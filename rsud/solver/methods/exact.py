@@ -7,29 +7,27 @@ from rsud.solver.budget import Budget
 from rsud.solver.graph import Graph, relaxed_graph
 from rsud.solver.incumbent import Incumbent
 from rsud.solver.methods.agile import savings
-from rsud.solver.methods.capacitated import Packed, packed_quickly
+from rsud.solver.methods.capacitated import packed_quickly
 from rsud.solver.mip import Mip
 from rsud.solver.problem import Solution
 from rsud.solver.run import Run
 
 
 def exact(run: Run) -> Solution:
-    """At a time limit: HiGHS's answer or, if it has none yet, a quick heuristic one."""
+    """At a time limit: HiGHS's answer, or a quick heuristic one if that is better."""
     problem = run.problem
     if problem.capacity is not None:
-        packed = Packed(problem, run.budget)
+        packed = packed_quickly(problem, Budget(iterations=10))
         chosen, bound = _solve(packed.graph, run)
-        if chosen is None:
-            packed = packed_quickly(problem, Budget(iterations=10))
-        else:
+        if chosen is not None:
             packed.offer(chosen.astype(np.uint32))
         return packed.solution(bound)
     graph = relaxed_graph(problem, np.full(problem.clients, np.inf))
+    best, facilities = Incumbent(problem, Budget()), np.arange(len(graph.opening))
+    best.offer(graph, np.isin(facilities, savings(run).open))
     chosen, bound = _solve(graph, run)
-    is_open = np.zeros(len(graph.opening), np.bool_)
-    is_open[savings(run).open if chosen is None else graph.facility[chosen]] = True
-    best = Incumbent(problem, run.budget)
-    best.offer(graph, is_open)
+    if chosen is not None:
+        best.offer(graph, np.isin(facilities, graph.facility[chosen]))
     return best.solution(bound)
 
 
@@ -49,7 +47,8 @@ def _solve(graph: Graph, run: Run) -> tuple[Ints | None, float]:
         loads = facility, uses[real], demand[owner[real]]
         mip.rows(len(room), -np.inf, 0, loads, (np.arange(len(room)), opens, -room))
     # With capacities, the price of clients that cannot fit would swallow a relative gap.
-    values, bound = mip.solve(run.budget.deadline, run.budget.gap if capacity is None else 0, run.job.seed)
+    gap = run.budget.gap if capacity is None else 0
+    values, bound = mip.solve(run.budget.deadline, gap, run.job.seed, run.budget.target)
     if values is None:
         return None, bound
     return np.lexsort((values[uses], owner))[graph.start[1:] - 1], bound
