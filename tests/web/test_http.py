@@ -52,26 +52,29 @@ def test_before_the_first_cycle_the_page_waits(browser):
 
 
 def test_stalled_viewers_hold_up_no_cycle_and_are_dropped(rig):
-    # Long ids make a document that no socket's buffer takes, so the daemon's writes do block.
-    sites = {f"{n:x>200}": {"east": 700 * (n % 150), "north": 700 * (n // 150)} for n in range(22_000)}
-    served = Served(rig, sites, control={"period_s": 0.5, "deadline_s": 0.4}, log={"level": "warning"})
-    daemon = psutil.Process(served.daemon.popen.pid)
+    # Long ids make a large document, and small packets keep the buffers small: the daemon's writes do block.
+    sites = {f"{n:x>200}": {"east": 700 * (n % 30), "north": 700 * (n // 30)} for n in range(900)}
+    served = Served(rig, sites)
+    daemon, whole = psutil.Process(served.daemon.popen.pid), get(served.port, "/sites.json")[1]
 
-    def viewers():
+    def connected():
         sockets = daemon.net_connections()
         return sum(each.laddr.port == served.port and bool(each.raddr) for each in sockets)
 
     with ExitStack() as stack:
-        for request in [b"GET /sites.json HTTP/1.0\r\n\r\n", b"GET /live"] * 4:
+        for request in [b"GET /live", b"GET /sites.json HTTP/1.0\r\n\r\n"] * 4:
             viewer = stack.enter_context(socket.socket())
-            viewer.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
+            viewer.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+            viewer.setsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG, 536)
             viewer.connect(("127.0.0.1", served.port))
             viewer.sendall(request)
-        wait_for(lambda: viewers() == 8)
-        served.client.wait_cycles(2)
-        assert viewers() == 8  # so those cycles did not wait for any of them
+        wait_for(lambda: connected() == 8)
+        served.client.wait_cycles(3)
+        assert connected() == 8  # so those cycles did not wait for any of them
         assert json.loads(get(served.port, "/live.json")[1])["healthy"]
-        wait_for(lambda: not viewers())
+        wait_for(lambda: not connected())
+        with viewer.makefile("rb") as answer:
+            assert 0 < len(answer.read()) < len(whole)
     assert not served.daemon.events("http_error")
 
 

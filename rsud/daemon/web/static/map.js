@@ -96,7 +96,7 @@ export class LiveMap {
 
   #paint() {
     const now = performance.now(), { camera } = this;
-    if (this.#isCrowded && now - this.#movedAt < REST_MS) {
+    if (this.#isCrowded && now - this.#movedAt < REST_MS && !this.#isAdrift()) {
       this.#shift();
       return this.#ask();
     }
@@ -113,6 +113,12 @@ export class LiveMap {
       this.#shift();
     }
     if (share < 1 && this.#inView && this.#inView <= MOST_ARROWS) this.#ask();
+  }
+
+  // Whether the standing picture would leave much of the view bare.
+  #isAdrift() {
+    const { camera } = this, old = this.#painted;
+    return old.scale > 2 * camera.scale || !camera.sees(old.x, old.y, -Math.min(camera.width, camera.height) / 6);
   }
 
   // Lays the standing picture where the camera now is.
