@@ -32,7 +32,7 @@ def scenes():
             yield f"{layout} {hour}", MADE / layout / "sites.csv", MADE / layout / f"{hour}.fcd.xml.gz"
 
 
-def read_frames(path):
+def read_frames(path, most=math.inf):
     """The time, the ids, and rows of lat, lon, speed and heading, for each step with vehicles."""
     frames = []
     with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
@@ -41,6 +41,8 @@ def read_frames(path):
                 rows = [[float(car.get(key)) for key in ("y", "x", "speed", "angle")] for car in cars]
                 frames.append((float(step.get("time")), [car.get("id") for car in cars], np.array(rows)))
                 step.clear()
+            if len(frames) >= most:
+                break
     return frames
 
 

@@ -1,0 +1,34 @@
+"""A controller on a clock of its own, with vehicles that a test moves by hand."""
+
+import msgpack
+
+from rsud.control.controller import Controller
+from rsud.network.zone import load_zone
+from rsud.solver.engine import Engine
+from tests.rig import place, write_config
+
+
+class Bench:
+    def __init__(self, folder, sites=None, **keys):
+        self.controller = Controller(load_zone(write_config(folder, sites, **keys)))
+        self.now, self.engine, self.rsu, self.log = 0.0, Engine(), {}, []
+        self.on = {command.rsu for command in self.controller.all_on("start", 0.0).commands}
+
+    def step(self, seconds=1, solve=True, **vehicles):
+        """Each vehicle is metres east, or a dict of `east` and a report's fields. Returns the figures."""
+        for _ in range(seconds):
+            self.now += 1
+            batch = []
+            for name, vehicle in vehicles.items():
+                fields = dict(vehicle) if isinstance(vehicle, dict) else {"east": vehicle}
+                lat, lon = place(fields.pop("east"))
+                batch.append({"id": name, "lat": lat, "lon": lon, "speed": 0, **fields})
+            self.controller.inbox.receive([("rsud/test/telemetry/gateway", msgpack.packb(batch))], self.now)
+            if job := self.controller.prepare(self.now):
+                job.budget.iterations = 200
+            decision = self.controller.finish(self.engine.solve(job) if job and solve else None)
+            self.rsu.update(decision.assignments)
+            for command in decision.commands:
+                (self.on.add if command.on else self.on.discard)(command.rsu)
+                self.log.append((self.now, command.rsu, command.on, command.reason))
+        return decision.figures

@@ -1,0 +1,81 @@
+"""Whole runs on a made-up city, scored from outside."""
+
+import itertools
+import json
+
+import pytest
+
+from benchmarks.control import play
+from benchmarks.traffic import read_frames
+from rsud.feeds.city import City
+from rsud.simulation.play import ALWAYS_ON, FIXED, PAPER, RSUD
+from tests.rig import REPOSITORY, rsud, shared
+
+EXAMPLE = REPOSITORY / "sim_feeds/day.fcd.xml", "--config", REPOSITORY / "config/rsud.toml"
+
+
+@pytest.fixture
+def city(tmp_path):
+    city = City(1400, 100, seed=3)
+    city.write_sites(tmp_path / "sites.csv")
+    return tmp_path / "sites.csv", lambda vehicles, seconds: [
+        *itertools.islice(city.frames(vehicles), seconds)
+    ]
+
+
+def test_busy_roads_get_a_standing_set_that_goes_when_night_falls(city):
+    sites, frames = city
+    day, night = (
+        frames(500, 100),
+        [(100 + t, [f"n{n}" for n in ids], rows) for t, ids, rows in frames(3, 400)],
+    )
+    by_day, results = play(sites, day, compare=True)
+    scores = {score.policy: score for score, _ in results.runs}
+    assert (by_day["served"] >= 0.999, by_day["stranded"]) == (True, 0)
+    assert by_day["rsus_on"] <= 1.15 * scores[FIXED].rsus_on
+    assert by_day["switches_per_min"] < 15 < 100 < scores[PAPER].switches_per_min
+    assert scores[RSUD].rsus_on == pytest.approx(by_day["rsus_on"], abs=0.3)
+    assert scores[RSUD].served == pytest.approx(by_day["served"], abs=0.001)
+    assert (scores[ALWAYS_ON].rsus_on, scores[ALWAYS_ON].saved) == (100, 0)
+    _, results = play(sites, day + night, {"forecast": {"memory_s": 600}})
+    assert results.runs[0][1].rsus_on[-150:].mean() < 4
+
+
+def test_the_forecast_looks_no_further_than_the_feed_has_come(city):
+    sites, frames = city
+    short, long = (play(sites, frames(20, seconds))[1].runs[0][1].rsus_on for seconds in (40, 60))
+    assert short.tolist() == long[: len(short)].tolist()
+
+
+@pytest.mark.parametrize(
+    ("keys", "flaws"), [({}, {"noise_m": 10}), ({}, {"loss": 0.2}), ({"rsu": {"wake_s": 30}}, {})]
+)
+def test_vehicles_stay_served_under_noise_loss_and_slow_wakes(city, keys, flaws):
+    sites, frames = city
+    assert play(sites, frames(25, 150), keys, **flaws)[0]["served"] >= 0.995
+
+
+def test_a_higher_gamma_buys_throughput_with_rsus():
+    runs = json.loads(rsud("simulate", *EXAMPLE, "--gamma", "0,10,30,50", "--json").stdout)["runs"]
+    for key in ("rsus_on", "mean_mbps", "kwh"):
+        assert all(low[key] < high[key] for low, high in itertools.pairwise(runs)), key
+
+
+def test_a_run_repeats_and_every_message_is_written(tmp_path):
+    printed = [rsud("simulate", *EXAMPLE, "--compare", "--messages", tmp_path / name).stdout for name in "ab"]
+    assert printed[0] == printed[1]
+    assert all(policy in printed[0] for policy in (RSUD, ALWAYS_ON, FIXED, PAPER))
+    assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
+    lines = [json.loads(line) for line in (tmp_path / "a").read_text().splitlines()]
+    assert {line["topic"].split("/")[-1] for line in lines} == {"command", "assignment", "cycle", "status"}
+    assert [line["t"] for line in lines] == sorted(line["t"] for line in lines)
+
+
+@pytest.mark.parametrize(("hour", "rsus", "switches"), [("peak", 16, 8), ("night", 7, 25)])
+def test_bologna(hour, rsus, switches):
+    verdict, _ = play(
+        shared("data/bologna/sites.csv"), read_frames(shared(f"data/bologna/{hour}.fcd.xml.gz"))
+    )
+    assert (verdict["covered"] >= 0.9995, verdict["served"] >= 0.999, verdict["stranded"]) == (True, True, 0)
+    assert verdict["rsus_on"] <= rsus
+    assert verdict["switches_per_min"] <= switches

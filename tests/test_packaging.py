@@ -1,0 +1,65 @@
+"""What is shipped beside the code: unit files, examples, and a light daemon."""
+
+import json
+import re
+import subprocess
+import sys
+
+import msgspec
+import pytest
+
+from rsud.config import Config
+from tests.rig import REPOSITORY, need, rsud
+
+
+@pytest.mark.parametrize("unit", sorted((REPOSITORY / "systemd").iterdir()), ids=lambda path: path.name)
+def test_a_unit_file_is_clean_and_hardened(unit):
+    def analyze(*arguments):
+        command = [need("systemd-analyze", "systemd"), *arguments, unit]
+        return subprocess.run(command, capture_output=True, text=True, timeout=60)
+
+    verified = analyze("verify", "--recursive-errors=no")
+    assert (verified.returncode, verified.stderr) == (0, "")
+    assert (
+        float(re.search(r"exposure level.*: ([\d.]+)", analyze("security", "--offline=true").stdout)[1])
+        <= 2.5
+    )
+
+
+def test_the_example_feeds_are_what_their_commands_make(tmp_path):
+    commands = re.findall(
+        r"^ *rsud (generate .*)", (REPOSITORY / "sim_feeds/README.md").read_text(), re.MULTILINE
+    )
+    for folder in ("sim_feeds", "config"):
+        (tmp_path / folder).mkdir()
+    for command in commands:
+        rsud(*command.split(), cwd=tmp_path)
+    made = [path.relative_to(tmp_path) for path in tmp_path.glob("*/*")]
+    assert len(made) == 3
+    assert all((tmp_path / path).read_bytes() == (REPOSITORY / path).read_bytes() for path in made)
+    assert (
+        len(json.loads(rsud("check", "-c", REPOSITORY / "config/rsud.toml", "--json").stdout)["sites"]) == 49
+    )
+
+
+def test_the_daemon_imports_no_extra_and_no_planning():
+    code = "import sys, rsud.cli, rsud.daemon.service; print(*sys.modules)"
+    modules = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert "numba" in modules
+    assert not modules & {"rsud.planning", "highspy", "matplotlib", "networkx", "pysnmp", "amqtt"}
+
+
+def test_every_configuration_key_is_in_the_manual():
+    def keys(schema):
+        return {key for part in schema["$defs"].values() for key in part["properties"]}
+
+    manual = "".join((REPOSITORY / "docs" / name).read_text() for name in ("configuration.md", "feeds.md"))
+    assert [key for key in keys(msgspec.json.schema(Config)) if not re.search(rf"\b{key}\b", manual)] == []
+
+
+def test_every_log_event_is_in_the_runbook():
+    source = "".join(path.read_text() for path in (REPOSITORY / "rsud").rglob("*.py"))
+    events = set(re.findall(r'log\.(?:info|warning|error|exception)\(\s*"(\w+)"', source))
+    manual = "".join((REPOSITORY / "docs" / name).read_text() for name in ("operations.md", "bridge.md"))
+    assert len(events) > 20
+    assert [event for event in events if f"`{event}`" not in manual] == []
