@@ -15,6 +15,7 @@ from rsud.telemetry.report import LARGEST_PAYLOAD
 from rsud.topics import Topics, escape
 
 _AHEAD = 4 * LARGEST_PAYLOAD  # characters; the largest payload fits, even escaped or indented
+_BEHIND = 1 << 17  # characters kept after an error, since each error counts the lines before it
 _BETWEEN = re.compile(r"(?:[\s,\[\]\ufeff]+|(?:#|//|```).*)*")
 _NEXT_VALUE = re.compile(r"\n(?=\{)|\Z")
 
@@ -55,6 +56,8 @@ def _values(text: TextIO) -> Iterator[tuple[str, Any]]:
         except (ValueError, RecursionError):
             value, at = None, _NEXT_VALUE.search(buffer, start).end()  # type: ignore[union-attr]  # or the end
         yield buffer[start:at], value
+        if value is None and at > _BEHIND:
+            buffer, at = buffer[at:], 0
 
 
 def _bytes(payload: Any) -> bytes:

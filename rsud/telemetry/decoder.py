@@ -47,8 +47,6 @@ class Decoder:
         documents, sender, only = source or self.source(topic)
         try:
             read, items, is_batch = _split(documents, payload)
-            if len(items) > LONGEST_BATCH:
-                raise Refusal("batch_too_long")
         except Refusal as refusal:
             self.refused[str(refusal)] += 1
             return None
@@ -105,4 +103,6 @@ def _split(
             is_batch = isinstance(found, list)
             return documents.report, found if is_batch else [found], is_batch
     entities = gtfs.entities(payload)
+    if len(entities) > LONGEST_BATCH:
+        raise Refusal("batch_too_long")
     return gtfs.report, entities, len(entities) > 1

@@ -9,11 +9,12 @@ import msgspec
 from msgspec import Raw
 
 from rsud.telemetry.formats import Format
-from rsud.telemetry.report import Refusal, Report
+from rsud.telemetry.report import LONGEST_BATCH, Refusal, Report
 
 Document = tuple[bool, bytes | Raw, dict[str, Raw] | None]  # is it JSON; its bytes; its top level, if known
 _Parsers = tuple[Callable[[Any], Any], Callable[[Any], Any]]  # for msgpack, and for JSON
 
+_LONG_ARRAY = b"\xdd"  # in msgpack; four bytes of length follow
 _NOT_A_NUMBER = re.compile(rb"(?<=[:,\[])\s*-?(?:NaN|nan|Infinity|inf)(?=\s*[,}\]])")
 
 
@@ -31,17 +32,22 @@ class Documents:
     def split(self, payload: bytes) -> Document | list[Document]:
         """The payload's document, or a list of them if it is a batch."""
         is_json = payload[:1] < b"\x80"
+        if payload[:1] == _LONG_ARRAY and int.from_bytes(payload[1:5]) > LONGEST_BATCH:
+            raise Refusal("batch_too_long")
         try:
             outline = _parse(_OUTLINE[is_json], payload)
         except Refusal:
-            # What senders pass off as JSON: a byte-order mark, a C string's end, a float that is no number.
-            if not (payload.startswith(codecs.BOM_UTF8) or is_json):
+            if (
+                not (is_json or payload.startswith(codecs.BOM_UTF8))
+                or (mended := _mended(payload)) == payload
+            ):
                 raise
-            is_json = True
-            payload = _NOT_A_NUMBER.sub(b"null", payload.removeprefix(codecs.BOM_UTF8).rstrip(b"\0"))
+            is_json, payload = True, mended
             outline = _parse(_OUTLINE[is_json], payload)
         if type(outline) is dict:
             return is_json, payload, outline
+        if len(outline) > LONGEST_BATCH:
+            raise Refusal("batch_too_long")
         return [(is_json, item, None) for item in outline]
 
     def report(self, document: Document, topic: str) -> Report:
@@ -51,6 +57,13 @@ class Documents:
             if claims(keys):
                 return report(_parse(parsers[is_json], data), topic)
         raise Refusal("unknown_format")
+
+
+def _mended(payload: bytes) -> bytes:
+    """What senders pass off as JSON: a byte-order mark, a C string's end, a float that is no number."""
+    payload = payload.removeprefix(codecs.BOM_UTF8).rstrip(b"\0")
+    lower = payload.lower()
+    return _NOT_A_NUMBER.sub(b"null", payload) if b"nan" in lower or b"inf" in lower else payload
 
 
 def _parse(parser: Callable[[Any], Any], data: bytes | Raw) -> Any:

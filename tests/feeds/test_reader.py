@@ -113,10 +113,10 @@ def test_a_bare_message_in_a_custom_format(read):
     assert (report.id, report.lat, report.lon) == ("a", 1, 2)
 
 
-def test_a_broken_line_costs_no_other(read):
+def test_broken_lines_cost_no_other(read):
     first, second = KINDS["JSON lines"].splitlines()
-    reports, refused = read(f"{first}\n{first[:20]}\n{second}\n")
-    assert (len(reports), refused) == (2, {"undecodable": 1})
+    reports, refused = read("\n".join([first, *[first[:20].ljust(500)] * 600, second]))
+    assert (len(reports), refused) == (2, {"undecodable": 600})
 
 
 def test_a_log_that_runs_newest_first_is_turned(read):

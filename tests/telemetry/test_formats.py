@@ -86,6 +86,7 @@ def test_heading_360_is_north(message):
         (m.orange(2) | {"message_format": "asn1/uper", "message": {"payload": "AQ=="}}, "x", "asn1_encoded"),
         ({"temperature": 21}, "x", "unknown_format"),
         (b"42", "x", "wrong_type"),
+        (m.native(lat={}, lon=[]), "x", "wrong_type"),
         (b"", "x", "undecodable"),
         (m.native(id="x" * 201), "x", "bad_id"),
         (m.native(id=[1]), "x", "bad_id"),

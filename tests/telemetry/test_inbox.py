@@ -29,8 +29,9 @@ def at_once(inbox, topic, *messages):
         (b'{"lat": 1, "lon": 1, "x": ' + b"[" * 100_000 + b"]" * 100_000 + b"}", "too_deep"),
         (b"\x81\xa1x" + b"\x91" * 100_000 + b"\x01", "too_deep"),
         (msgpack.packb([m.native(id=1)] * (LONGEST_BATCH + 1)), "batch_too_long"),
+        (msgpack.packb([{}] * 100_000), "batch_too_long"),
     ],
-    ids=["size", "JSON depth", "msgpack depth", "batch"],
+    ids=["size", "JSON depth", "msgpack depth", "batch", "huge batch"],
 )
 def test_past_a_limit(payload, reason):
     inbox = Inbox(configured())

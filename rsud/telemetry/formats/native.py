@@ -9,8 +9,8 @@ from rsud.telemetry.report import Report, any_time, checked, number
 
 
 class Message(Struct):
-    lat: Any = None
-    lon: Any = None
+    lat: float | str | bool | None = None
+    lon: float | str | bool | None = None
     speed: Any = None
     heading: Any = None
     t: Any = None
