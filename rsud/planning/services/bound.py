@@ -11,7 +11,7 @@ import numpy as np
 
 from rsud.arrays import Floats, Ints, signed
 from rsud.jit import inner, kernel
-from rsud.planning.services.model import Model
+from rsud.planning.services.model import Model, totals
 from rsud.solver.budget import Budget
 
 _MEMORY, _SMALLEST_STEP, _PATIENCE = 0.02, 1e-4, 40
@@ -28,7 +28,8 @@ def relax(m: Model, ceiling: float, budget: Budget) -> Relaxation:
     best = _first_rewards(m)
     bound, unserved, use = _evaluate(m, best)
     step, failures = 0.1, 0
-    while step > _SMALLEST_STEP and bound < ceiling and budget.step(len(m.slot)):
+    floor = _by_count(m)
+    while step > _SMALLEST_STEP and max(bound, floor) < ceiling and budget.step(len(m.slot)):
         direction = np.where((best > 0) | (unserved > 0), unserved, 0)
         length = step * (ceiling - bound) / max(float(np.square(direction).sum()), 1e-9)
         reward = np.maximum(best + length * direction, 0)
@@ -40,7 +41,30 @@ def relax(m: Model, ceiling: float, budget: Budget) -> Relaxation:
             step = min(step * 1.1, 2.0) if (direction * now_unserved).sum() >= 0 else step
         elif (failures := failures + 1) % _PATIENCE == 0:
             step *= 0.66
-    return Relaxation(rounded_up(m, bound), best, use)
+    return Relaxation(rounded_up(m, max(bound, floor)), best, use)
+
+
+def fewest(m: Model) -> tuple[Ints, int]:
+    """The boxes of each service, and the sites, without which the capacity falls short of the demand."""
+    needs = totals(m.service, m.demand, m.services) - m.allowance
+    boxes, sites = np.zeros(m.services, np.int64), 0
+    for u in np.flatnonzero(needs > 0):
+        capacity, most = m.capacity[u :: m.services], m.most[u :: m.services]
+        boxes[u] = _fewest_of(np.repeat(capacity, most), needs[u])
+        sites = max(sites, _fewest_of(capacity * most, needs[u]))
+    return boxes, sites
+
+
+def _fewest_of(sizes: Ints, need: int) -> int:
+    return int(np.argmax(np.cumsum(np.sort(sizes)[::-1]) >= need)) + 1
+
+
+def _by_count(m: Model) -> float:
+    """Where capacity binds everywhere, counting whole boxes proves more than the relaxation does."""
+    boxes, sites = fewest(m)
+    prices = (np.repeat(m.price[u :: m.services], m.most[u :: m.services]) for u in range(m.services))
+    mounting = sum(np.sort(each)[:count].sum() for each, count in zip(prices, boxes, strict=True))
+    return float(np.sort(m.opening)[:sites].sum() + mounting)
 
 
 def rounded_up(m: Model, bound: float) -> float:
@@ -56,7 +80,7 @@ def _first_rewards(m: Model) -> Floats:
     per_unit = (np.repeat(m.opening, m.services) / m.services + m.price) / np.maximum(m.capacity, 1)
     least = np.full(len(m.demand), per_unit.max())
     np.minimum.at(least, m.point, per_unit[m.slot])
-    return least * m.demand
+    return np.asarray(least * m.demand)
 
 
 def _evaluate(m: Model, reward: Floats) -> tuple[float, Floats, Floats]:
@@ -85,7 +109,7 @@ def _sift(heap: Ints, rate: Floats, at: int, size: int) -> None:
 
 
 @inner
-def _earn(m: Model, s: int, room: int, rate: Floats, heap: Ints, served: Ints, record: bool) -> float:
+def _earn(m: Model, s: int, room: int, rate: Floats, heap: Ints, served: Ints, record: np.bool_) -> float:
     """The most that slot s earns with this much room: all in range, less the demand that pays least."""
     size, excess, earned = signed(0), -room, 0.0
     for link in range(m.start[s], m.start[s + 1]):

@@ -50,12 +50,20 @@ def draw_plan(path: Path, plan: ServicePlan) -> None:
     posts, demand, names = plan.brief.posts, plan.brief.demand, list(plan.brief.catalog.services)
     plane, sites = posts.sites.plane, posts.sites
     spots = np.column_stack(plane.project(sites.lat, sites.lon))
-    points = np.column_stack(plane.project(demand.lat, demand.lon))
+    east, north = plane.project(demand.lat, demand.lon)
     size = float(np.clip(1500 / max(len(plan.boxes), 1), 3, 30))
     with figure(path, *plan.brief.paths) as axes:
         from matplotlib.collections import EllipseCollection
 
-        axes.scatter(*spots.T, s=size / 3, marker="+", color="0.7", linewidths=0.5, label="candidate site")
+        axes.scatter(
+            spots[:, 0],
+            spots[:, 1],
+            s=size / 3,
+            marker="+",
+            color="0.7",
+            linewidths=0.5,
+            label="candidate site",
+        )
         for layer, (name, supply) in enumerate(plan.services.items()):
             u, colour = names.index(name), f"C{layer}"
             mine = [sites.index[site] for site, boxes in plan.boxes.items() if name in boxes]
@@ -65,9 +73,18 @@ def draw_plan(path: Path, plan: ServicePlan) -> None:
                 place = {"offsets": spots[mine], "offset_transform": axes.transData}
                 axes.add_collection(EllipseCollection(across, across, 0, units="xy", **place, **look))
             label = f"{name}: {supply.boxes} boxes serve {supply.served:,.6g} of {supply.demand:,.6g}"
-            axes.scatter(*points[demand.service == u].T, s=size / 3, color=colour, linewidths=0, label=label)
+            axes.scatter(
+                east[demand.service == u],
+                north[demand.service == u],
+                s=size / 3,
+                color=colour,
+                linewidths=0,
+                label=label,
+            )
         opened = spots[[sites.index[name] for name in plan.boxes]]
-        axes.scatter(*opened.T, s=size, marker="s", color="black", zorder=3, label="open site")
+        axes.scatter(
+            opened[:, 0], opened[:, 1], s=size, marker="s", color="black", zorder=3, label="open site"
+        )
         if plan.unserved:
             lost = plane.project(*np.array([(one.lat, one.lon) for one in plan.unserved]).T)
             axes.scatter(*lost, s=size, marker="x", color="red", linewidths=0.8, zorder=4, label="unserved")

@@ -5,6 +5,7 @@ A *link* joins a slot to a point in its range. Demand is counted in whole units,
 """
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from rsud.planning.services.inputs import Demand, Posts
 
 MOST_LINKS = 10_000_000
 _FINEST = 1e-6  # of demand
-_EARTH_M = np.degrees(METRES_PER_DEGREE)
+_EARTH_M = math.degrees(METRES_PER_DEGREE)
 
 
 class Model(NamedTuple):
@@ -108,5 +109,5 @@ def _links(posts: Posts, demand: Demand) -> tuple[Ints, Ints]:
 
 def _in_space(lat: Floats, lon: Floats) -> Floats:
     north, east = np.radians(lat), np.radians(lon)
-    ring = np.cos(north)
-    return np.column_stack([ring * np.cos(east), ring * np.sin(east), np.sin(north)]) * float(_EARTH_M)
+    ring = _EARTH_M * np.cos(north)
+    return np.column_stack([ring * np.cos(east), ring * np.sin(east), _EARTH_M * np.sin(north)])

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsud.arrays import Flags, Floats, Ints
-from rsud.planning.services.bound import rounded_up
+from rsud.planning.services.bound import fewest, rounded_up
 from rsud.planning.services.flow import new_flow, slack, thinned
 from rsud.planning.services.model import Model, cost_of, totals
 from rsud.solver.mip import Mip
@@ -72,6 +72,9 @@ def _program(m: Model) -> tuple[Mip, Ints]:
     mip, slots = Mip(), np.arange(len(m.price))
     opened, boxes = mip.columns(m.opening, whole=True), mip.columns(m.price, m.most, whole=True)
     mip.rows(len(slots), -np.inf, 0, (slots, boxes, 1), (slots, opened[slots // m.services], -m.most))
+    least_boxes, least_sites = fewest(m)  # not in the paper: they spare HiGHS a long proof
+    mip.rows(m.services, least_boxes, np.inf, (slots % m.services, boxes, 1))
+    mip.rows(1, least_sites, np.inf, (np.zeros_like(opened), opened, 1))
     points, wanted = np.arange(len(m.demand)), m.demand > 0
     waived = mip.columns(np.zeros(len(points)), m.allowance[m.service] > 0)
     scale = np.maximum(m.allowance, 1)

@@ -6,138 +6,30 @@ cheap enough again. Points that stay short grow in weight, which drives the sear
 covering problem"). Here the rows have capacities, so a loss is known only after a look at the flow.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints, signed
+from rsud.arrays import signed
 from rsud.jit import inline, inner, kernel
-from rsud.planning.services.flow import EPOCH, WORK, Flow, load, mount, new_flow, serve, shed, unmount
-from rsud.planning.services.model import Model, cost_of
-from rsud.solver.rng import Rng, below
+from rsud.planning.services.flow import EPOCH, WORK, Flow, load, serve, shed
+from rsud.planning.services.model import Model
+from rsud.planning.services.state import (
+    BEST,
+    COST,
+    OPEN,
+    STEP,
+    WAITING,
+    Search,
+    add_sole,
+    only_slot,
+    put_up,
+    take_down,
+)
+from rsud.solver.rng import below
 
-STEP, OPEN, WAITING = range(3)
-COST, BEST = range(2)
 _HORIZON = 12  # full slots that a path may cross
-_CANDIDATES = 60
+_CANDIDATES = 60  # slots that one step compares
+_ATTEMPTS = 20  # at finding a box whose known loss holds true
 _WHOLE_SITE = -1
-
-
-class Search(NamedTuple):
-    best: Ints  # per slot: the boxes of the best plan
-    allowed: Flags  # per site
-    weight: Floats  # per point, of one unit
-    growth: Floats  # per point: what a step that leaves it short adds to its weight
-    sole: Floats  # per slot: the weight of the points that no other slot reaches
-    crowded: Floats  # per slot: the further weight that had no room elsewhere, when last tried
-    stuck: Ints  # per slot: the demand that had no place elsewhere then
-    ratio: Floats  # per site: the least loss per saving of taking something down; -1 if out of date
-    choice: Ints  # per site: the slot that has this ratio, or the whole site
-    changed: Ints  # per slot: the step at which a box last came or went
-    touched: Ints  # per site: likewise
-    mounted: Ints  # per site: its boxes
-    sites: Ints  # the open ones come first
-    waiting: Ints  # the points that may be short come first
-    listed: Flags  # per point: whether it is among those
-    lacking: Ints  # per service: unserved demand beyond the allowance
-    relief: Floats
-    tally: Ints
-    money: Floats
-    rng: Rng
-    knob: Floats
-
-
-def new_search(
-    m: Model, boxes: Ints, allowed: Flags, weight: Floats, growth: Floats, rng: Rng, knob
-) -> tuple[Flow, Search]:
-    """A search that starts from a plan."""
-    f, slots, sites = new_flow(m, boxes), len(boxes), len(m.opening)
-    mounted = boxes.reshape(sites, -1).sum(axis=1)
-    alone = (f.lives[m.point] == 1) & (boxes[m.slot] > 0)
-    return f, Search(
-        boxes.copy(),
-        allowed | (mounted > 0),
-        weight.copy(),
-        growth,
-        np.bincount(m.slot[alone], (weight * m.demand)[m.point[alone]], slots).astype(np.float64),
-        np.zeros(slots),
-        np.zeros(slots, np.int64),
-        np.full(sites, -1.0),
-        np.zeros(sites, np.int64),
-        np.full(slots, -100),
-        np.full(sites, -100),
-        mounted,
-        np.argsort(mounted == 0, kind="stable"),
-        np.argsort(f.short == 0, kind="stable"),
-        f.short > 0,
-        np.zeros(m.services, np.int64),
-        np.zeros(sites),
-        np.array([0, np.count_nonzero(mounted), np.count_nonzero(f.short)]),
-        np.full(2, cost_of(m, boxes)),
-        rng,
-        knob,
-    )
-
-
-@inline
-def _only_slot(m: Model, f: Flow, p: int) -> int:
-    return signed(m.slot[f.live[m.point_start[p]]])
-
-
-@inline
-def _add_sole(m: Model, z: Search, s: int, weight: float) -> None:
-    z.sole[s] += weight
-    z.ratio[s // m.services] = -1.0
-
-
-@inner
-def _put_up(m: Model, f: Flow, z: Search, s: int) -> None:
-    site = s // m.services
-    if z.mounted[site] == 0:
-        z.sites[z.tally[OPEN]] = site
-        z.tally[OPEN] += 1
-        z.money[COST] += m.opening[site]
-    z.mounted[site] += 1
-    z.money[COST] += m.price[s]
-    z.changed[s] = z.touched[site] = z.tally[STEP]
-    z.ratio[site], z.crowded[s], z.stuck[s] = -1.0, 0.0, 0
-    for link in range(m.start[s], m.start[s + 1]):
-        p = signed(m.point[link])
-        if f.boxes[s] == 0 and f.lives[p] == 0:
-            z.sole[s] += z.weight[p] * m.demand[p]
-        elif f.boxes[s] == 0 and f.lives[p] == 1:
-            _add_sole(m, z, _only_slot(m, f, p), -z.weight[p] * m.demand[p])
-        for k in range(m.point_start[p], m.point_start[p] + f.lives[p]):
-            other = m.slot[f.live[k]]
-            if z.stuck[other] > 0:
-                z.crowded[other], z.stuck[other], z.ratio[other // m.services] = 0.0, 0, -1.0
-    mount(m, f, s)
-
-
-@inner
-def _take_down(m: Model, f: Flow, z: Search, s: int) -> None:
-    site = s // m.services
-    unmount(m, f, s)
-    z.mounted[site] -= 1
-    z.money[COST] -= m.price[s]
-    z.changed[s] = z.touched[site] = z.tally[STEP]
-    z.ratio[site] = -1.0
-    if f.boxes[s] == 0:
-        z.sole[s] = z.crowded[s] = 0.0
-    if z.mounted[site] == 0:
-        z.tally[OPEN] -= 1
-        z.money[COST] -= m.opening[site]
-        for k in range(z.tally[OPEN]):
-            if z.sites[k] == site:
-                z.sites[k] = z.sites[z.tally[OPEN]]
-                break
-    for link in range(m.start[s], m.start[s + 1]):
-        p = signed(m.point[link])
-        if f.boxes[s] == 0 and f.lives[p] == 1:
-            _add_sole(m, z, _only_slot(m, f, p), z.weight[p] * m.demand[p])
-        if f.short[p] > 0 and not z.listed[p]:
-            z.waiting[z.tally[WAITING]], z.listed[p] = p, True
-            z.tally[WAITING] += 1
 
 
 @inner
@@ -158,8 +50,8 @@ def _rate(m: Model, f: Flow, z: Search, site: int) -> None:
 
 
 @inner
-def _least_missed(m: Model, f: Flow, z: Search, tenure: int) -> int:
-    """The open site with the least ratio, the longest untouched of equals; recent ones only if need be."""
+def _least_missed(m: Model, f: Flow, z: Search) -> int:
+    """The open site with the least ratio, the longest untouched of equals; this step's only if need be."""
     least, chosen, recent = np.inf, -1, -1
     f.clock[WORK] += z.tally[OPEN]
     for k in range(z.tally[OPEN]):
@@ -167,7 +59,7 @@ def _least_missed(m: Model, f: Flow, z: Search, tenure: int) -> int:
         if z.ratio[site] < 0:
             _rate(m, f, z, site)
         if z.ratio[site] <= least and z.ratio[site] < np.inf:
-            if z.touched[site] > z.tally[STEP] - tenure:
+            if z.touched[site] == z.tally[STEP]:
                 recent = site
             elif z.ratio[site] < least or z.touched[site] < z.touched[chosen]:
                 least, chosen = z.ratio[site], site
@@ -175,10 +67,10 @@ def _least_missed(m: Model, f: Flow, z: Search, tenure: int) -> int:
 
 
 @inner
-def _save(m: Model, f: Flow, z: Search, tenure: int) -> bool:
+def _save(m: Model, f: Flow, z: Search) -> bool:
     """Take down what is missed least, if anything costs money. Known losses are checked before use."""
-    for attempt in range(20):
-        site = _least_missed(m, f, z, tenure)
+    for attempt in range(_ATTEMPTS):
+        site = _least_missed(m, f, z)
         if site < 0:
             return False
         believed, choice = z.ratio[site], z.choice[site]
@@ -191,17 +83,17 @@ def _save(m: Model, f: Flow, z: Search, tenure: int) -> bool:
                     if f.lives[m.point[link]] > 1:
                         z.crowded[s] += z.weight[m.point[link]] * f.carried[link]
         _rate(m, f, z, site)
-        if (z.ratio[site] <= believed * (1 + 1e-9) and z.choice[site] == choice) or attempt == 19:
+        if (z.ratio[site] <= believed * (1 + 1e-9) and z.choice[site] == choice) or attempt == _ATTEMPTS - 1:
             for s in range(first, end):
                 for _ in range(f.boxes[s] if choice < 0 else 1):
-                    _take_down(m, f, z, s)
+                    take_down(m, f, z, s)
             break
     return True
 
 
 @inline
 def _gain(m: Model, f: Flow, z: Search, s: int) -> float:
-    """The weight that one more box in slot s would serve at once."""
+    """The weight that one more box in slot s would serve at once. It notes the relief that it brings."""
     weight, amount = 0.0, 0
     f.clock[WORK] += m.start[s + 1] - m.start[s]
     for link in range(m.start[s], m.start[s + 1]):
@@ -209,45 +101,53 @@ def _gain(m: Model, f: Flow, z: Search, s: int) -> float:
         weight += z.weight[p] * f.short[p]
         amount += f.short[p]
         if f.lives[p] == 1 and f.boxes[s] == 0:
-            z.relief[_only_slot(m, f, signed(p)) // m.services] += z.weight[p] * m.demand[p]
+            z.relief[only_slot(m, f, signed(p)) // m.services] += z.weight[p] * m.demand[p]
     return weight if amount <= m.capacity[s] else weight * m.capacity[s] / amount
+
+
+@inline
+def _least_relieved(m: Model, f: Flow, z: Search, s: int) -> float:
+    """The least ratio of the sites that slot s relieves, were it mounted. It clears their relief."""
+    least = np.inf
+    for link in range(m.start[s], m.start[s + 1]):
+        p = signed(m.point[link])
+        near = only_slot(m, f, p) // m.services if f.lives[p] == 1 else -1
+        if near >= 0 and z.relief[near] > 0:
+            loss, saving = -z.relief[near], m.opening[near] + 1e-9
+            for other in range(near * m.services, (near + 1) * m.services):
+                loss += z.sole[other]
+                saving += m.price[other] * f.boxes[other]
+            least, z.relief[near] = min(least, loss / saving), 0.0
+    return least
+
+
+@inline
+def _worth(m: Model, f: Flow, z: Search, s: int, least: float) -> float:
+    """What a box in slot s gains for its price, less the `least` that paying for it will lose."""
+    site = s // m.services
+    opens, first, gain = z.mounted[site] == 0, site * m.services, 0.0
+    for other in range(first, first + m.services):
+        if other == s or (opens and m.price[other] == 0):  # free boxes come with the site
+            gain += _gain(m, f, z, other)
+    for other in range(first, first + m.services):
+        if other == s or (opens and m.price[other] == 0):
+            least = min(least, _least_relieved(m, f, z, other))
+    return float(gain / (m.price[s] + opens * m.opening[site] + 1e-9) - least)
 
 
 @inner
 def _spend(m: Model, f: Flow, z: Search, p: int) -> None:
-    """Mount the box in range of point p that gains most for its price."""
+    """Mount the box in range of point p that is worth most; one that just came down only if need be."""
     first, count = signed(m.point_start[p]), signed(m.point_start[p + 1]) - signed(m.point_start[p])
-    offset, tenure = below(z.rng, count), int(z.knob[0]) + below(z.rng, int(z.knob[1]))
+    offset, tenure = below(z.rng, count), 2 + below(z.rng, signed(3))
     most, chosen, tried = -np.inf, -1, 0
-    cheapest = _least_missed(m, f, z, signed(1))
-    floor = z.ratio[cheapest] if cheapest >= 0 else 0.0
+    cheapest = _least_missed(m, f, z)
+    least = z.ratio[cheapest] if cheapest >= 0 else 0.0
     for k in range(count):
         s = signed(m.slot[m.point_link[first + (k + offset) % count]])
-        site = s // m.services
-        if f.boxes[s] == m.most[s] or not z.allowed[site]:
+        if f.boxes[s] == m.most[s] or not z.allowed[s // m.services]:
             continue
-        gain, price = _gain(m, f, z, s), m.price[s]
-        if z.mounted[site] == 0:
-            price += m.opening[site]
-            for other in range(site * m.services, (site + 1) * m.services):
-                if other != s and m.price[other] == 0:
-                    gain += _gain(m, f, z, other)
-        least = floor
-        for other in range(site * m.services, (site + 1) * m.services):
-            if other == s or (z.mounted[site] == 0 and m.price[other] == 0):
-                for link in range(m.start[other], m.start[other + 1]):
-                    q = signed(m.point[link])
-                    if f.lives[q] == 1:
-                        near = _only_slot(m, f, q) // m.services
-                        if z.relief[near] > 0:
-                            loss, saving = -z.relief[near], m.opening[near]
-                            for t in range(near * m.services, (near + 1) * m.services):
-                                loss += z.sole[t] + z.crowded[t] * z.knob[4]
-                                saving += m.price[t] * f.boxes[t]
-                            if z.touched[near] <= z.tally[STEP] - z.knob[2]:
-                                least = min(least, loss / saving)
-                            z.relief[near] = 0.0
-        score = gain / (price + 1e-9) - least * z.knob[3] if z.changed[s] < z.tally[STEP] - tenure else -1e300
+        score = _worth(m, f, z, s, least) if z.changed[s] < z.tally[STEP] - tenure else -1e300
         if score > most or (score == most and z.changed[s] < z.changed[chosen]):
             most, chosen = score, s
         tried += 1
@@ -255,14 +155,14 @@ def _spend(m: Model, f: Flow, z: Search, p: int) -> None:
             break
     if chosen >= 0:
         site = chosen // m.services
-        _put_up(m, f, z, chosen)
+        put_up(m, f, z, chosen)
         for s in range(site * m.services, (site + 1) * m.services):
             while m.price[s] == 0 and f.boxes[s] < m.most[s]:
-                _put_up(m, f, z, s)
+                put_up(m, f, z, s)
 
 
 @inner
-def _review(m: Model, f: Flow, z: Search, grow: bool) -> int:
+def _review(m: Model, f: Flow, z: Search, grow: np.bool_) -> int:
     """Serve what can be served. Returns a random point of a service that still lacks, or -1."""
     f.clock[EPOCH] += 1
     f.clock[WORK] += z.tally[WAITING] + 20
@@ -285,7 +185,7 @@ def _review(m: Model, f: Flow, z: Search, grow: bool) -> int:
             if grow:
                 z.weight[p] += z.growth[p]
                 if f.lives[p] == 1:
-                    _add_sole(m, z, _only_slot(m, f, p), z.growth[p] * m.demand[p])
+                    add_sole(m, z, only_slot(m, f, p), z.growth[p] * m.demand[p])
     return chosen
 
 
@@ -304,5 +204,5 @@ def advance(m: Model, f: Flow, z: Search, work: int) -> None:
             for s in range(len(z.best)):
                 z.best[s] = f.boxes[s]
         while z.money[COST] >= z.money[BEST] * (1 - 1e-9):
-            if not _save(m, f, z, signed(z.knob[2])):
+            if not _save(m, f, z):
                 return

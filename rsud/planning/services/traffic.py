@@ -21,6 +21,7 @@ from rsud.text import encoding_of, open_bytes
 
 CELL_M, WINDOW_S = 25.0, 300.0
 _HEAD = 1 << 16
+_COLUMNS = {**trace.COLUMNS, "demand": ()}
 _Cell = tuple[str, int, int]  # service, row, column
 
 
@@ -35,10 +36,10 @@ def is_feed(path: Path) -> bool:
         return '"Feature' not in head
     for required in (("demand",), ("lat", "lon"), ("service",)):
         try:
-            *_, header = find_header(path, head.splitlines()[:30], trace.COLUMNS | {"demand": ()}, required)
+            *_, header = find_header(path, head.splitlines()[:30], _COLUMNS, required)
         except InputError:
             continue
-        columns = column_names(header, trace.COLUMNS | {"demand": ()})
+        columns = column_names(header, _COLUMNS)
         return "demand" not in columns and {"timestamp", "vehicle_id"} <= set(columns)
     return bool(head) and not head.startswith("PK\x03\x04")
 
