@@ -39,7 +39,7 @@ def test_a_named_format_takes_no_other():
 
 
 @pytest.mark.parametrize("make", m.EVERY)
-@pytest.mark.parametrize(("lat", "lon"), [(0, 0), (None, None), (900000001, 1800000001), (1, "?"), (True, 1)])
+@pytest.mark.parametrize(("lat", "lon"), [(0, 0), (None, None), (900000001, 1800000001), (1, "?"), ("", 1)])
 def test_no_position(make, lat, lon):
     assert decoded(make(lat=lat, lon=lon)) == ([], {"no_position": 1})
 
@@ -87,6 +87,7 @@ def test_heading_360_is_north(message):
         ({"temperature": 21}, "x", "unknown_format"),
         (b"42", "x", "wrong_type"),
         (m.native(lat={}, lon=[]), "x", "wrong_type"),
+        (m.native(lat=True), "x", "wrong_type"),
         (b"", "x", "undecodable"),
         (m.native(id="x" * 201), "x", "bad_id"),
         (m.native(id=[1]), "x", "bad_id"),

@@ -9,8 +9,8 @@ from rsud.telemetry.report import Report, any_time, checked, number
 
 
 class Message(Struct):
-    lat: float | str | bool | None = None
-    lon: float | str | bool | None = None
+    lat: float | str | None = None
+    lon: float | str | None = None
     speed: Any = None
     heading: Any = None
     t: Any = None
