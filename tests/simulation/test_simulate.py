@@ -56,7 +56,7 @@ def test_vehicles_stay_served_under_noise_loss_and_slow_wakes(city, keys, flaws)
 
 
 def test_a_higher_gamma_buys_throughput_with_rsus():
-    runs = json.loads(rsud("simulate", *EXAMPLE, "--gamma", "0,10,30,50", "--json").stdout)["runs"]
+    runs = json.loads(rsud("simulate", *EXAMPLE, "--gamma", "0,10,30,50", "--json").stdout)["policies"]
     for key in ("rsus_on", "mean_mbps", "kwh"):
         assert all(low[key] < high[key] for low, high in itertools.pairwise(runs)), key
 
