@@ -5,7 +5,6 @@ the same plans, but links have no direction, and a row is added for each cut tha
 on: every site must have two separate paths to its hub.
 """
 
-import math
 import time
 
 import numpy as np
@@ -27,8 +26,11 @@ def exact(m: Model, tour: Ints, deadline: float, seed: int, progress: Progress) 
         progress((now - began) / (deadline - began))
         if whole:
             mip.highs.setSolution(len(start := program.values_of(tour)), np.arange(len(start)), start)
-        values, proven = mip.solve(deadline if whole else math.inf, _GAP, seed)
-        if values is None:
+        # HiGHS holds a linear program's time limit against all the runs so far.
+        values, proven = mip.solve(deadline + (0 if whole else mip.highs.getRunTime()), _GAP, seed)
+        if values is None or not (
+            whole or mip.highs.getModelStatus() == mip.highspy.HighsModelStatus.kOptimal
+        ):
             break
         bound = max(bound, proven if whole else mip.highs.getObjectiveValue())
         if program.cut_off(np.rint(values) if whole else values):
@@ -48,36 +50,40 @@ class _Program:
         self.one, self.other = np.triu_indices(sites, 1)
         self.link = mip.columns(m.distance[hubs + self.one, hubs + self.other])
         self.opened = mip.columns(m.opening)
-        spoke, served = mip.columns(reach, 2), mip.columns(m.weight * reach)  # a lone site's spoke is double
-        self.spoke, self.served = spoke.reshape(sites, hubs), served.reshape(sites, hubs)
-        pair = np.arange(sites * hubs)
+        pair, each_hub = np.arange(sites * hubs), np.arange(hubs)
         site, hub = np.divmod(pair, hubs)
-        mip.rows(sites, 1, 1, (site, served, 1))
-        mip.rows(sites, 2, 2, (self.one, self.link, 1), (self.other, self.link, 1), (site, spoke, 1))
-        mip.rows(hubs, 0, 0, (hub, spoke, 1), (np.arange(hubs), self.opened, -2))
+        spoke, served = mip.columns(reach), mip.columns(m.weight * reach)
+        # A ring of one site is a column to itself. As a double spoke it would weaken the bound.
+        lone = mip.columns(m.opening[hub] + (2 + m.weight) * reach)
+        self.spoke, self.served, self.lone = (one.reshape(sites, hubs) for one in (spoke, served, lone))
+        ends = (self.one, self.link, 1), (self.other, self.link, 1)
+        mip.rows(sites, 1, 1, (site, served, 1), (site, lone, 1))
+        mip.rows(sites, 2, 2, *ends, (site, spoke, 1), (site, lone, 2))
+        mip.rows(hubs, 0, 0, (hub, spoke, 1), (each_hub, self.opened, -2))
+        mip.rows(hubs, 0, 1, (hub, lone, 1), (each_hub, self.opened, 1))
         mip.rows(len(pair), -np.inf, 0, (pair, served, 1), (pair, self.opened[hub], -1))
-        mip.rows(len(pair), -np.inf, 0, (pair, spoke, 1), (pair, served, -2))
+        mip.rows(len(pair), -np.inf, 0, (pair, spoke, 1), (pair, served, -1))
 
     def cut_off(self, values: Floats) -> bool:
         """Add the rows that these values break, if there are any."""
         sparse, graphs = require("scipy.sparse", "plan"), require("scipy.sparse.csgraph", "plan")
-        hubs, sink, seen = self.m.hubs, len(self.m.distance), set()
+        hubs, sink, added = self.m.hubs, len(self.m.distance), False
         capacity = np.pad(self._links(values), (0, 1))
         for site in range(self.m.sites):
             capacity[:hubs, sink] = 2 * values[self.served[site]]
             scaled = sparse.csr_array(np.rint(capacity * _UNIT).clip(0).astype(np.int32))
             found = graphs.maximum_flow(scaled, hubs + site, sink)
-            if found.flow_value < 1.999 * _UNIT:
+            if found.flow_value < (capacity[:hubs, sink].sum() - 1e-3) * _UNIT:
                 inside = np.zeros(sink + 1, np.bool_)
                 inside[graphs.breadth_first_order(scaled - found.flow > 0, hubs + site)[0]] = True
-                seen.add(site)
+                added = True
                 self._add_cut(site, inside[hubs:sink], inside[:hubs])
-        return self._match_hubs(values) or bool(seen)
+        return self._match_hubs(values) or added
 
     def _add_cut(self, site: int, sites: Flags, hubs: Flags) -> None:
-        """Two links leave these sites for others or for other hubs, unless one of these hubs has `site`."""
+        """If `site` has none of these hubs, two links leave these sites for other sites or other hubs."""
         leaving = np.append(self.link[sites[self.one] != sites[self.other]], self.spoke[sites][:, ~hubs])
-        self._add_row(2, np.inf, (leaving, 1), (self.served[site, hubs], 2))
+        self._add_row(0, np.inf, (leaving, 1), (self.served[site, ~hubs], -2))
 
     def _match_hubs(self, values: Floats) -> bool:
         """Linked sites have the same hub."""
@@ -103,16 +109,20 @@ class _Program:
         return links
 
     def values_of(self, tour: Ints) -> Floats:
-        hubs, values, links = self.m.hubs, np.zeros(self.served.max() + 1), np.zeros_like(self.m.distance)
+        hubs, values, links = self.m.hubs, np.zeros(self.lone.max() + 1), np.zeros_like(self.m.distance)
         for ring in rings_of(self.m, tour):
-            values[self.opened[ring[0]]] = values[self.served[ring[1:] - hubs, ring[0]]] = 1
-            links[ring, np.roll(ring, 1)] = 1
+            if len(ring) == 2:
+                values[self.lone[ring[1] - hubs, ring[0]]] = 1
+            else:
+                values[self.opened[ring[0]]] = values[self.served[ring[1:] - hubs, ring[0]]] = 1
+                links[ring, np.roll(ring, 1)] = 1
         links += links.T
         values[self.link], values[self.spoke] = links[hubs + self.one, hubs + self.other], links[hubs:, :hubs]
         return values
 
     def tour_of(self, values: Floats) -> Ints:
         links, tour = self._links(values), []
+        links[self.m.hubs :, : self.m.hubs] += values[self.lone]
         for hub in range(self.m.hubs):
             tour.append(hub)
             while links[:, tour[-1]].any():
