@@ -72,7 +72,7 @@ def test_every_method_finds_the_best_of_all_plans(tmp_path, method, hubs, sites,
 @pytest.mark.parametrize(
     ("seed", "opening", "weight"), [(0, 0, 0), (1, 300, 0.1), (2, 300, 1), (3, 50, 0.02)]
 )
-def test_the_default_equals_exact_from_a_bad_start(tmp_path, seed, opening, weight):
+def test_exact_from_a_bad_start_equals_the_default(tmp_path, seed, opening, weight):
     path, distance = scatter(tmp_path, 19, seed)
     table = np.array([[distance(a, b) for a in names(1, 19)] for b in names(1, 19)], float)
     m = new_model(lambda a, b: table[a, b], np.arange(19), np.full(5, float(opening)), weight)

@@ -39,6 +39,9 @@ def draw_plan(path: Path, plan: CyclePlan) -> None:
     nodes, index = plan.nodes, {name: number for number, name in enumerate(plan.nodes.names)}
     spots = _laid_out(nodes) if nodes.spots is None else nodes.spots
     with figure(path, nodes.path) as axes:
+        from matplotlib import colormaps
+
+        axes.set_prop_cycle(color=colormaps["tab20"]([*range(0, 20, 2), *range(1, 20, 2)]))
         for ring in plan.rings:
             stops = spots[[index[name] for name in (ring.hub, *ring.sites, ring.hub)]]
             axes.plot(*stops.T, marker="o", linewidth=1, markersize=3 if len(spots) < 500 else 1)

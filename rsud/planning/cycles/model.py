@@ -65,4 +65,8 @@ def costs_of(m: Model, ring: Ints) -> tuple[float, float, float]:
 
 
 def cost_of(m: Model, tour: Ints) -> float:
-    return sum(sum(costs_of(m, ring)) for ring in rings_of(m, tour))
+    is_hub, ahead = tour < m.hubs, np.roll(tour, -1)
+    hub = tour[is_hub][np.cumsum(is_hub) - 1]
+    length = m.distance[tour, np.where(ahead < m.hubs, hub, ahead)].sum()
+    opening = m.opening[tour[is_hub & (ahead >= m.hubs)]].sum()
+    return float(opening + m.weight * m.distance[hub, tour].sum() + length)

@@ -42,7 +42,9 @@ def search(m: Model, deadline: float, iterations: float, seed: int, progress: Pr
     while used < min(iterations, improved_at + _PATIENCE * m.sites) and (now := time.monotonic()) < deadline:
         lay(r, s.best, nodes)
         r.cost[0] = s.least[0] = before = cost_of(m, s.best)
-        heat, start, done = _HEAT * (before - m.opening.min()) / m.sites, used, 0.0
+        # A short round stays cool: it has no time to mend what heat would break.
+        heat = _HEAT * min(1, length / m.sites) ** 0.5 * (before - m.opening.min()) / m.sites
+        start, done = used, 0.0
         while done < 1:
             _kick_and_descend(m, r, s, heat * _COOLING**done)
             used, later = used + 1, time.monotonic()
@@ -58,7 +60,7 @@ def _first_tour(m: Model, seconds: float, seed: int) -> Ints:
     """The hubs that would be best if rings were free, each with a nearest-neighbour ring."""
     reach, chosen = m.distance[m.hubs :, : m.hubs], np.array([m.opening.argmin()])
     if m.hubs > 1 and m.weight > 0:
-        problem, steps = Problem.from_dense(m.opening, m.weight * reach), 1 + reach.size // 2000
+        problem, steps = Problem.from_dense(m.opening, m.weight * reach), 1 + reach.size // 10_000
         found = solve(problem, time_limit=max(seconds, 1e-3), iterations=steps, seed=seed, gap=1e-3)
         chosen = np.array(found.open)
     hub_of, tour = chosen[reach[:, chosen].argmin(axis=1)], []
