@@ -1,5 +1,6 @@
 """The command line: one thin module per command. Each imports what is heavy only when it runs."""
 
+import io
 import os
 import sys
 from typing import Annotated
@@ -71,6 +72,8 @@ def _options(
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # an id may hold what the locale cannot
     try:
         app(prog_name="rsud")
     except (InputError, RunError, OSError) as error:

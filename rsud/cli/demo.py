@@ -39,7 +39,7 @@ def demo(
     from rsud.config import load_config
     from rsud.feeds.city import City
 
-    for number in (signal.SIGTERM, signal.SIGHUP):
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
     city, cycles = City(_SIZE_M, _SITES, abs(seed)), list[dict[str, Any]]()
     with (
