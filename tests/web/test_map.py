@@ -1,5 +1,6 @@
 """The live map, in Chromium, against a real daemon."""
 
+import json
 import signal
 
 import pytest
@@ -13,7 +14,9 @@ def road(chromium, tmp_path_factory):
     """For the tests that only look."""
     rig = Rig(tmp_path_factory.mktemp("road"))
     try:
-        yield Served(rig)
+        corners = [[7.9, 46.9], [8.1, 46.9], [8.1, 47.1], [7.9, 47.1], [7.9, 46.9]]
+        (rig.folder / "area.json").write_text(json.dumps({"type": "Polygon", "coordinates": [corners]}))
+        yield Served(rig, area="area.json")
     finally:
         rig.close()
 
@@ -39,6 +42,7 @@ def test_it_shows_the_figures_and_asks_nobody_else(browser, road):
     shows(browser, zone="test", watts="39.4 W", saving="27.5% less", served="100%", count_asleep="3")
     shows(browser, gap="0.00%", always_on="Dashed: always on, 54.4 W")
     assert browser.text("#cycle-note").startswith("deadline 160 ms")
+    assert on_map(browser, "map.sites.area[0][2][1]") == pytest.approx(11_120, abs=1)  # 0.1 degrees north
     assert "off" in browser.text("#switches")
     assert road.address + "live.json" in browser.requests()
     assert all(url.startswith(road.address) for url in browser.requests())
