@@ -215,7 +215,7 @@ def test_bad_arguments_are_refused(tmp_path, options, message):
         ("demand.csv", "lat,lon,service,demand\n47,8,wifi,", "line 2: demand is empty"),
         ("demand.csv", "lat,lon,demand\n47,8,1", "no column service"),
         ("demand.csv", "lat,lon,service,demand\n", "it has 0 points"),
-        ("demand.csv", "", "no column lat"),
+        ("demand.csv", "", "lat, lon, service"),
         ("demand.csv", '{"speed": 3}', "demand.csv"),
         ("sites.csv", "id,lat,lon,svc_max_boxes\na,47,8,1.5", "line 2: .*whole number"),
         ("services.toml", "[services.wifi]\nrange = 50", "did you mean 'range_m'"),

@@ -28,7 +28,7 @@ def relax(m: Model, ceiling: float, budget: Budget) -> Relaxation:
     best = _first_rewards(m)
     bound, unserved, use = _evaluate(m, best)
     step, failures = 0.1, 0
-    floor = _by_count(m)
+    floor = by_count(m)
     while step > _SMALLEST_STEP and max(bound, floor) < ceiling and budget.step(len(m.slot)):
         direction = np.where((best > 0) | (unserved > 0), unserved, 0)
         length = step * (ceiling - bound) / max(float(np.square(direction).sum()), 1e-9)
@@ -59,7 +59,7 @@ def _fewest_of(sizes: Ints, need: int) -> int:
     return int(np.argmax(np.cumsum(np.sort(sizes)[::-1]) >= need)) + 1
 
 
-def _by_count(m: Model) -> float:
+def by_count(m: Model) -> float:
     """Where capacity binds everywhere, counting whole boxes proves more than the relaxation does."""
     boxes, sites = fewest(m)
     prices = (np.repeat(m.price[u :: m.services], m.most[u :: m.services]) for u in range(m.services))

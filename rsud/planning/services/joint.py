@@ -8,7 +8,7 @@ import numpy as np
 from rsud.arrays import Flags, Floats, Ints
 from rsud.planning.services.bound import relax
 from rsud.planning.services.flow import thinned
-from rsud.planning.services.model import Model, cost_of, linked
+from rsud.planning.services.model import Model, cost_of, linked, totals
 from rsud.planning.services.programs import Answer
 from rsud.planning.services.search import advance
 from rsud.planning.services.state import BEST, new_search
@@ -45,10 +45,15 @@ def search_jointly(m: Model, budget: Budget, seed: int) -> Answer:
 
 def _weights(m: Model, reward: Floats) -> tuple[Floats, Floats]:
     """Per unit of each point: its first weight, and how fast that grows. Dear services grow faster."""
-    points = np.bincount(m.service, minlength=m.services)
-    mean = np.bincount(m.service, reward, m.services) / np.maximum(points, 1)
-    growth, units = np.maximum(mean, 0.05 * mean.max() + 1e-9)[m.service], np.maximum(m.demand, 1)
-    return (_HEAD_START * reward + growth) / units, growth / units
+    points = np.maximum(np.bincount(m.service, minlength=m.services), 1)
+    mean = np.bincount(m.service, reward, m.services) / points
+    mean = np.maximum(mean, 0.05 * mean.max() + 1e-9)
+    units, usual = np.maximum(m.demand, 1), np.maximum(totals(m.service, m.demand, m.services) / points, 1)
+    # Where only a share is due, any unit is as good as another, and uneven weights would hide that.
+    even, partial = mean / usual, m.allowance[m.service] > 0
+    slow = even / (1 + m.allowance / usual) ** 1.5
+    growth = np.where(partial, slow[m.service], mean[m.service] / units)
+    return _HEAD_START * np.where(partial, even[m.service], reward / units) + growth, growth
 
 
 def _opened(m: Model, boxes: Ints) -> Flags:

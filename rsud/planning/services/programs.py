@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsud.arrays import Flags, Floats, Ints
-from rsud.planning.services.bound import fewest, rounded_up
+from rsud.planning.services.bound import by_count, fewest, rounded_up
 from rsud.planning.services.flow import new_flow, slack, thinned
 from rsud.planning.services.model import Model, cost_of, totals
 from rsud.solver.mip import Mip
@@ -27,15 +27,19 @@ class Answer(NamedTuple):
 
 
 def exact(m: Model, deadline: float, seed: int) -> Answer:
-    """The optimum; or the best plan by the deadline, which is a greedy one if HiGHS has none."""
-    found, bound = None, 0.0
+    """The optimum; or the best plan by the deadline, which is a greedy one if HiGHS has no better."""
+    reach = totals(m.slot // m.services, m.demand[m.point], len(m.opening))
+    found, bound = thinned(m, m.most, np.argsort(reach / (m.opening + 1), kind="stable")), by_count(m)
     if time.monotonic() < deadline:
         mip, columns = _program(m)
-        values, bound = mip.solve(deadline, 1e-9, seed)
-        found = None if values is None else np.rint(values[columns]).astype(np.int64)
-    if found is None or (slack(m, new_flow(m, found)) < 0).any():
-        reach = totals(m.slot // m.services, m.demand[m.point], len(m.opening))
-        found = thinned(m, m.most, np.argsort(reach / (m.opening + 1), kind="stable"))
+        values, proven = mip.solve(deadline, 1e-9, seed)
+        boxes, bound = (
+            found if values is None else np.rint(values[columns]).astype(np.int64),
+            max(bound, proven),
+        )
+        # HiGHS allows itself a tolerance, so its answer is checked.
+        if cost_of(m, boxes) <= cost_of(m, found) and (slack(m, new_flow(m, boxes)) >= 0).all():
+            found = boxes
     cost = cost_of(m, found)
     bound = min(rounded_up(m, bound), cost)
     return Answer(found, bound, bound >= cost * (1 - 1e-6))

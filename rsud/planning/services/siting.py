@@ -68,7 +68,7 @@ def plan_services(
     paths = [Path(demand)] if isinstance(demand, str | PathLike) else [Path(name) for name in demand]
     tables = {path: read_demand(path, catalog) for path in paths if not is_feed(path)}
     spent, settings = time.monotonic() - began, load_config(Path(config)) if config else default_config()
-    points = joined([tables.get(path) or read_traffic(path, catalog, settings, progress) for path in paths])
+    points = joined([tables.get(path) or read_traffic(path, catalog, settings) for path in paths])
     orders = _orders(list(catalog.services), np.unique(points.service).tolist(), order)
     require("scipy.spatial", "plan")
     load_kernels()

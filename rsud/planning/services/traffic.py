@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -44,13 +43,13 @@ def is_feed(path: Path) -> bool:
     return bool(head) and not head.startswith("PK\x03\x04")
 
 
-def read_traffic(path: Path, catalog: Catalog, config: Config, progress: Callable[[float], object]) -> Demand:
+def read_traffic(path: Path, catalog: Catalog, config: Config) -> Demand:
     """A point in each cell, amid its reports. Each report counts for the time since its vehicle's last."""
     refused, last = Counter[str](), dict[str | None, float]()
     sums: dict[_Cell, list[float]] = defaultdict(lambda: [0.0, 0.0, 0])
     stays: dict[_Cell, dict[int, float]] = defaultdict(lambda: defaultdict(float))
     began = ended = math.nan
-    for report in believed_reports(read_feed(path, config, progress, refused), config, refused):
+    for report in believed_reports(read_feed(path, config, skipped=refused), config, refused):
         began, ended = began if last else report.received, report.received
         gap, last[report.id] = ended - last.get(report.id, -math.inf), ended
         cell = _cell(report, catalog)
