@@ -68,7 +68,8 @@ def test_a_matrix_saved_on_windows_is_planned_and_drawn(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "DIMENSION"),
+        ("", "empty"),
+        ("NAME: a", "DIMENSION"),
         (POINTS.replace("TSP", "ATSP"), "symmetric"),
         (POINTS.replace("ON: 2", "ON: 3"), "2 nodes are listed"),
         (POINTS.replace("ON: 2", "ON: 99999999"), "limit is 10,000"),

@@ -51,7 +51,9 @@ def test_each_service_has_the_best_of_the_free_hosts(tmp_path, method, weighted)
         choices = (hosts for count in range(len(free)) for hosts in itertools.combinations(free, count + 1))
         assert set(service.hosts) <= free
         assert service.cost == pytest.approx(cost_of(graph, service.hosts, 30))
-        assert service.cost == pytest.approx(min(cost_of(graph, hosts, 30) for hosts in choices))
+        least = min(cost_of(graph, hosts, 30) for hosts in choices)
+        # The paper's search proves nothing, and can stop short of the optimum.
+        assert service.cost == pytest.approx(least, rel=0.01 if method == "biased-ils" else 1e-6)
         hops = [nx.shortest_path_length(graph, node, service.assignment[node][0]) for node in graph]
         assert (service.mean_hops, service.worst_hops) == pytest.approx((sum(hops) / len(hops), max(hops)))
         free -= set(service.hosts)
@@ -112,6 +114,7 @@ def test_every_form_gives_the_same_network(tmp_path, text):
         ("source,target\na,\n", {}, "line 2: a link needs"),
         ("a b 1\nb c\n", {}, "line 2: weight is empty"),
         ("a b -1\n", {}, "line 1: weight is '-1'"),
+        ("source,weight\na,2\n", {}, "line 1: the header needs"),
         ("a b 1 2\n", {}, "line 1: too many cells"),
         ("source,target,delay\na,b,1\n", {"weight": "dely"}, "did you mean 'delay'"),
         (GRAPHML[:-9], {}, "not usable GraphML"),
@@ -125,6 +128,12 @@ def test_every_form_gives_the_same_network(tmp_path, text):
 def test_bad_input_is_named(tmp_path, text, options, message):
     with pytest.raises(InputError, match=message):
         plan_replicas(write(tmp_path, text), **options)
+
+
+def test_doubtful_names_are_noted(tmp_path):
+    (path := tmp_path / "links.csv").write_text("source,target\nKöln,b\nb,KÖLN\n", "cp1252")
+    encoding, twins = read_network(path).notes
+    assert "Windows-1252" in encoding and "'Köln' and 'KÖLN'" in twins
 
 
 def test_guifi_gets_its_optimum():

@@ -8,7 +8,8 @@ from rsud.cli.common import AsJson, Seed, compile_notice, print_json, print_tabl
 from rsud.cli.plan.options import Iterations, Out, Plot, TimeLimit
 
 if TYPE_CHECKING:
-    from rsud.planning.replicas.placing import ReplicaPlan
+    from rsud.planning.replicas.baselines import Figures
+    from rsud.planning.replicas.placing import ReplicaPlan, Service
 
 
 def replicas(
@@ -76,7 +77,8 @@ def _print_plan(plan: "ReplicaPlan", method: str) -> None:
     for number, service in enumerate(plan.services, 1):
         proof = f" (bound {service.bound:.3f})" if service.bound is not None else ""
         totals.append((f"service {number}", f"{', '.join(service.hosts)}{proof}"))
-        for name, one in ((method, service), *service.baselines.items()):
+        compared: dict[str, Service | Figures] = {method: service, **service.baselines}
+        for name, one in compared.items():
             figures = f"{one.cost:.3f}", f"{one.mean_hops:.2f}", f"{one.worst_hops:.4g}"
             rows.append((f"{number} {name}", len(service.hosts), *figures))
     print_table(rows, ("service", "replicas", "cost", "mean hops", "worst hops"))

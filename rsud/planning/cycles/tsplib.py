@@ -38,6 +38,8 @@ def is_tsplib(path: Path, text: str) -> bool:
 
 
 def read_tsplib(path: Path, text: str) -> Nodes:
+    if not text.strip():
+        raise InputError(f"{path}: it is empty: copy it again")
     keys, sections = _parts(path, text)
     if not re.match(r"TSP\b", keys.get("TYPE", "TSP")):
         raise InputError(f"{path}: TYPE is {keys['TYPE'][:40]!r}: give a symmetric file, of TYPE TSP")

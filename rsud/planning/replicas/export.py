@@ -30,11 +30,11 @@ def draw_plan(path: Path, plan: ReplicaPlan) -> None:
 
         spots = _on_map(network) if 2 * len(network.places) > len(network.index) else _in_circles(network)
         axes.add_collection(LineCollection(list(spots[list(network.links)]), color="0.75", linewidth=0.5))
-        axes.scatter(*spots.T, s=6, color="0.45", zorder=2)
+        axes.scatter(spots[:, 0], spots[:, 1], s=6, color="0.45", zorder=2)
         for number, service in enumerate(plan.services, 1):
             hosts = spots[[network.index[host] for host in service.hosts]]
             label = f"service {number}: cost {service.cost:,.1f}, {service.mean_hops:.2f} hops on average"
-            axes.scatter(*hosts.T, s=130, zorder=3, label=label if number <= 10 else None)
+            axes.scatter(hosts[:, 0], hosts[:, 1], s=130, zorder=3, label=label if number <= 10 else None)
             for x, y in hosts:
                 axes.text(x, y, str(number), color="white", fontsize=7, ha="center", va="center")
         if lost := [network.index[name] for name in plan.services[-1].unserved]:

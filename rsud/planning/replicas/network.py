@@ -2,6 +2,7 @@
 
 import io
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ import numpy as np
 
 from rsud.errors import InputError, require, suggest
 from rsud.tables import POSITION, Aliases, Row, column_names, csv_rows, find_header, parse_number
-from rsud.text import read_text
+from rsud.text import read_guessing
 
 MOST_LINKS = 500_000
 _ENDS: Aliases = {
@@ -46,9 +47,11 @@ class Network:
 
 def read_network(path: Path, weight: str | None = None, hops: bool = False) -> Network:
     """`weight` names the links' column or attribute; by default it is `weight`, if there is one."""
-    text, network = read_text(path), Network(path)
+    (text, is_guessed), network = read_guessing(path), Network(path)
+    if is_guessed:
+        network.notes.append("The file is read as Windows-1252. If names look wrong, save it as UTF-8.")
     if text.startswith(("PK\x03\x04", "{")) or "\0" in text:
-        raise InputError(f"{path}: this is no edge list or GraphML: save the links as CSV (source, target)")
+        raise InputError(f"{path}: this is JSON or binary data: save the links as CSV (source, target)")
     rows = list(_graphml(network, text) if text.lstrip().startswith("<") else _edge_list(network, text))
     if len(rows) > MOST_LINKS:
         raise InputError(f"{path}: it has over {MOST_LINKS:,} links: split the network")
@@ -68,7 +71,16 @@ def read_network(path: Path, weight: str | None = None, hops: bool = False) -> N
         raise InputError(f"{path}: it has no link between two nodes: list one a line, as source,target")
     if spare := len(rows) - len(network.links):
         network.notes.append(f"Links that repeat another, or join a node to itself, add nothing: {spare}.")
+    if twins := _look_alikes(network):
+        network.notes.append(f"Names that look alike count as different nodes: {', '.join(twins[:10])}.")
     return network
+
+
+def _look_alikes(network: Network) -> list[str]:
+    """Pairs of names that differ only in case or in the form of a letter: one may be mistyped."""
+    first: dict[str, str] = {}
+    pairs = ((first.setdefault(unicodedata.normalize("NFKC", n).casefold(), n), n) for n in network.index)
+    return [f"{one[:40]!r} and {other[:40]!r}" for one, other in pairs if one != other]
 
 
 def _edge_list(network: Network, text: str) -> Iterator[Row]:
@@ -98,6 +110,10 @@ def _bare_rows(network: Network, lines: list[str]) -> Iterator[Row]:
             header = column_names(cells, _ENDS)
             if set(_ENDS) <= set(header):
                 continue
+            if "weight" in header:
+                raise InputError(
+                    f"{network.path}, line {number}: the header needs source and target: add them"
+                )
             header = [*_ENDS, "weight"]
             network.notes.append(f"There is no source,target header, so line {number} is read as a link.")
         row = Row(network.path, f"line {number}", dict(zip(header, cells, strict=False)))

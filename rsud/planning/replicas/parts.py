@@ -21,7 +21,8 @@ class Part:
 
     def nearest(self, chosen: Ints) -> Ints:
         """Which of the chosen hosts serves each node."""
-        return chosen[self.distance[chosen].argmin(axis=0)]
+        hosts: Ints = chosen[self.distance[chosen].argmin(axis=0)]
+        return hosts
 
     def figures(self, chosen: Ints) -> tuple[float, float, float]:
         """The cost of these hosts, the nodes' hops in all, and the most hops."""
