@@ -180,12 +180,13 @@ def test_the_file_changes_the_defaults_and_a_sites_columns_change_the_file(tmp_p
     )
     near, far = (",".join(map(str, place(east))) for east in (0, 400))
     town.files[0].write_text(
-        "id,lat,lon,wifi_range_m,wifi_capacity,air_max_boxes,air_cost,capacity\n"
-        f"near,{near},,,0,0,99\nfar,{far},450,unlimited,,,\n"
+        "id,lat,lon,wifi_range_m,wifi_capacity,air_max_boxes,air_cost,capacity,wifi_cots\n"
+        f"near,{near},,,0,0,99,1\nfar,{far},450,unlimited,,,\n"
     )
     plan = town.plan(services=catalog)
     assert (plan.boxes, plan.cost) == ({"far": ["wifi", "air"]}, 19.5)
     assert "does not use the column capacity" in plan.notes[0]
+    assert "did you mean 'wifi_cost'" in plan.notes[1]
 
 
 @pytest.mark.parametrize(

@@ -90,4 +90,4 @@ def draw_plan(path: Path, plan: ServicePlan) -> None:
             axes.scatter(*lost, s=size, marker="x", color="red", linewidths=0.8, zorder=4, label="unserved")
         title = f"Services: cost {plan.cost:,.0f} at {len(plan.boxes)} sites"
         axes.set(title=title, xlabel="metres east", ylabel="metres north", aspect="equal")
-        axes.figure.legend(loc="outside lower center", ncols=3, frameon=False)
+        axes.figure.legend(loc="outside lower center", ncols=3, frameon=False, markerscale=(30 / size) ** 0.5)

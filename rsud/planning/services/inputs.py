@@ -56,12 +56,20 @@ def read_posts(path: Path, catalog: Catalog) -> Posts:
     opening = np.array([row.number("opening_cost", catalog.opening_cost, high=1e9) for row in rows])
     terms = np.array([[_terms(row, *service) for service in catalog.services.items()] for row in rows])
     range_m, capacity, cost, max_boxes = np.moveaxis(terms, 2, 0)
-    notes = [
-        f"{path}: the plan does not use the column {term}: name it for its service, such as svc_{term}."
-        for term in _TERMS
-        if any(row.text(term) for row in rows)
+    return Posts(sites, rows, opening, range_m, capacity, cost, max_boxes, _unused(path, rows, catalog))
+
+
+def _unused(path: Path, rows: list[Row], catalog: Catalog) -> list[str]:
+    """Notes on the columns that look as if they were meant for the plan."""
+    known = ["opening_cost", *(f"{name}_{term}" for name in catalog.services for term in _TERMS)]
+    starts = ("opening", *(f"{name}_" for name in catalog.services))
+    filled = {column for row in rows for column, cell in row.cells.items() if cell}
+    return [
+        f"{path}: the plan does not use the column {column}: "
+        + (f"name it for its service, such as svc_{column}." if column in _TERMS else suggest(column, known))
+        for column in sorted(filled.difference(known))
+        if column in _TERMS or column.startswith(starts)
     ]
-    return Posts(sites, rows, opening, range_m, capacity, cost, max_boxes, notes)
 
 
 def _terms(row: Row, name: str, service: Service) -> tuple[float, ...]:
