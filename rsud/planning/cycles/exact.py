@@ -16,6 +16,14 @@ from rsud.solver.mip import Mip
 
 MOST_SITES, MOST_HUBS = 200, 200
 _GAP, _UNIT = 1e-9, 1_000_000  # scipy's flows are whole numbers
+# The start is nearly always the best plan, so HiGHS's own search for one only delays the proof.
+_OPTIONS = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 def exact(m: Model, tour: Ints, deadline: float, seed: int, progress: Progress) -> tuple[Ints, float]:
@@ -46,6 +54,8 @@ def exact(m: Model, tour: Ints, deadline: float, seed: int, progress: Progress) 
 class _Program:
     def __init__(self, m: Model) -> None:
         self.m, self.mip = m, Mip()
+        for name, value in _OPTIONS.items():
+            self.mip.highs.setOptionValue(name, value)
         mip, hubs, sites, reach = self.mip, m.hubs, m.sites, m.distance[m.hubs :, : m.hubs].ravel()
         self.one, self.other = np.triu_indices(sites, 1)
         self.link = mip.columns(m.distance[hubs + self.one, hubs + self.other])

@@ -133,7 +133,7 @@ def _solve(
         return grasp_plm(m, deadline, iterations or ITERATIONS, seed, progress), None
     if method == "auto":
         return search(m, deadline, iterations or math.inf, seed, progress), None
-    start = search(m, (time.monotonic() + deadline) / 2, iterations or math.inf, seed, lambda _: None)
+    start = search(m, (time.monotonic() + deadline) / 2, iterations or 20 * m.sites, seed, lambda _: None)
     return exact.exact(m, start, deadline, seed, progress)
 
 

@@ -16,7 +16,7 @@ from rsud.solver.api import Problem, solve
 from rsud.solver.rng import Rng, below, new_rng, uniform
 
 SLICE = 1000  # an iteration looks for moves at this many nodes
-_FIRST_ROUND, _PATIENCE = 0.02, 20  # iterations for each site
+_FIRST_ROUND, _LONGEST_ROUND, _PATIENCE = 0.02, 5, 100  # iterations for each site
 _HEAT, _COOLING = 0.5, 0.02  # the first temperature, in a site's mean cost, and the share of it left at last
 
 
@@ -52,7 +52,7 @@ def search(m: Model, deadline: float, iterations: float, seed: int, progress: Pr
             done = max((used - start) / min(length, iterations - start), (later - now) / (deadline - now))
             progress(min(1, max(used / iterations, (later - began) / (deadline - began))))
         improved_at = used if s.least[0] < before else improved_at
-        length = min(2 * length, _PATIENCE * m.sites / 4)
+        length = min(2 * length, _LONGEST_ROUND * m.sites)
     return s.best
 
 
