@@ -10,7 +10,7 @@ from rsud.control.needs import Needs
 from rsud.network.coverage import Coverage, spots
 
 ACCELERATION, TOWN_SPEED = 2.0, 14.0
-_SWERVE, _WIDEST_M = 2.0, 25.0  # m/s2 by which a vehicle may leave its course, and the margin's limit
+_SWERVE, _WIDEST_M = 1.5, 25.0  # m/s2 by which a vehicle may leave its course, and the margin's limit
 _HINT_WATTS, _HINT_S = 0.15, 20.0
 _MOST_STRETCHES = 120_000
 _TURNS = (-90, -60, -30, 30, 60, 90)

@@ -28,6 +28,12 @@ class Fleet:
     def __len__(self) -> int:
         return len(self.key)
 
+    def rows(self, chosen: Ints) -> "Fleet":
+        if len(chosen) == len(self):
+            return self
+        columns = {name: column[chosen] for name, column in vars(self).items() if name != "links"}
+        return Fleet(**columns, links=self.links.rows(chosen))
+
     def after(self, seconds: float) -> Floats:
         """Where each will be that long after the tick, if it keeps its course."""
         return self.xy + self.facing * (self.speed * (self.age + seconds))[:, None]

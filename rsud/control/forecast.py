@@ -3,6 +3,7 @@
 import numpy as np
 
 from rsud.arrays import Floats, Ints
+from rsud.control.absence import Absences
 from rsud.control.cone import cone, onward
 from rsud.control.fleet import Fleet
 from rsud.control.memory import RoadMemory
@@ -31,6 +32,7 @@ class Forecast:
         self.zone, self.coverage = zone, coverage
         self.trails: Trails = earlier.trails if earlier else Trails()
         self.memory: RoadMemory = earlier.memory if earlier else RoadMemory(len(zone.sites))
+        self.absences = Absences(zone.config.control.vehicle_timeout_s)
 
     def learn(self, fleet: Fleet, now: float, feed_is_alive: bool) -> None:
         period_s = self.zone.config.control.period_s
@@ -42,6 +44,7 @@ class Forecast:
 
     def needs(self, fleet: Fleet) -> Needs:
         config, lead_s = self.zone.config, lead_time(self.zone)
+        fleet = fleet.rows(self.absences.expected(fleet, config.control.period_s))
         followed, known = self.trails.forecast(fleet, lead_s, config.forecast.horizon_s)
         doubt = np.maximum(0, 1 - known / _SURE_PASSAGES)
         # On a busy road, the vehicles in front have shown all that there is to reach.

@@ -22,7 +22,7 @@ _STEPS, _BUCKETS = 1 << 18, 1 << 15
 _CELL_M, _SECTORS = 30.0, 8
 _SHORTEST_M, _LONGEST_M = 4.0, 150.0  # of a step: a shorter one waits, a longer one breaks the trail
 _MOST_VISITS = 150_000  # steps that one forecast may look at
-_WATTS_PER_S = 0.3  # what it is worth to reach the road that a vehicle is expected on, per second of it
+_WATTS_PER_S = 0.25  # what it is worth to reach the road that a vehicle is expected on, per second of it
 
 
 class Ring(NamedTuple):

@@ -134,3 +134,15 @@ def test_risk_leaves_room_for_demand_that_runs_high(tmp_path, measure, rsus):
     risk = {"measure": measure, "position_m": 0, "demand_variance": 2}
     bench = Bench(tmp_path, CLUSTER, cost={"gamma": 0}, risk=risk)
     assert bench.step(12, **{f"v{n}": n for n in range(9)})["rsus_on"] == rsus
+
+
+@pytest.mark.parametrize(("lossy", "woken"), [(False, False), (True, True)])
+def test_a_silent_vehicle_wakes_an_rsu_only_if_the_feed_is_known_to_lose_reports(tmp_path, lossy, woken):
+    bench, parked = Bench(tmp_path, cost={"gamma": 0}), {f"p{n}": 1200 for n in range(4)}
+    for _ in range(60):
+        bench.step(3, **parked)
+        bench.step(**parked, **({"patchy": 1200} if lossy else {}))
+    for east in range(0, 200, 15):
+        bench.step(car=eastward(east), **parked)
+    bench.step(4, **parked)
+    assert ("a" in bench.on, "b" in bench.on) == (True, woken)
