@@ -43,6 +43,8 @@ def _messages(
     for part in parts:
         with open_bytes(part) as (content, file):
             if part is path and not recording.is_recording(file):
+                # Held here: once collected, it would close the file whose position shows the progress.
+                content = cast(BinaryIO, BufferedReader(content, _HEAD))
                 messages = _read_text(path, content, config, skipped)
             else:
                 parts += recording.later_parts(path) if part is path else []
@@ -56,7 +58,6 @@ def _messages(
 
 
 def _read_text(path: Path, content: BinaryIO, config: Config, skipped: Counter[str]) -> Iterator[Message]:
-    content = cast(BinaryIO, BufferedReader(content, _HEAD))
     start = cast(BufferedReader, content).peek(_HEAD)
     head = start.decode(encoding_of(start), "surrogateescape" if encoding_of(start)[4] == "8" else "ignore")
     # Above the data there may be comments, or the fence of a code block.

@@ -145,4 +145,4 @@ def test_a_silent_vehicle_wakes_an_rsu_only_if_the_feed_is_known_to_lose_reports
     for east in range(0, 200, 15):
         bench.step(car=eastward(east), **parked)
     bench.step(4, **parked)
-    assert ("a" in bench.on, "b" in bench.on) == (True, woken)
+    assert ("b" in bench.on, bench.rsu["car"] in bench.on) == (woken, True)

@@ -79,3 +79,10 @@ def test_bologna(hour, rsus, switches):
     assert (verdict["covered"] >= 0.9995, verdict["served"] >= 0.999, verdict["stranded"]) == (True, True, 0)
     assert verdict["rsus_on"] <= rsus
     assert verdict["switches_per_min"] <= switches
+
+
+def test_a_csv_trace_plays_with_its_progress_reported(tmp_path):
+    rows = "".join(f"car,{t},47.004,8.006\n" for t in range(30))
+    (tmp_path / "trace.csv").write_text(f"id,time,lat,lon\n{rows}")
+    summary = json.loads(rsud("simulate", tmp_path / "trace.csv", *EXAMPLE[1:], "--json").stdout)
+    assert (summary["reports"], summary["rsus_on"], summary["served"]) == (30, 1, 1)
