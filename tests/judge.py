@@ -58,7 +58,7 @@ class Judge:
 
 
 def judged(sites, frames, messages, settle_s=12):
-    """`frames` are (t, ids, rows that begin with lat and lon), one a second; `messages` (t, topic, payload)."""
+    """`frames` are (t, ids, rows of lat, lon, ...), one a second; `messages` are (t, topic, payload)."""
     judge, messages = Judge(sites, frames[0][0] + settle_s), sorted(messages, key=lambda m: m[0])[::-1]
     for t, ids, rows in frames:
         while messages and messages[-1][0] < t:
@@ -68,7 +68,7 @@ def judged(sites, frames, messages, settle_s=12):
 
 
 def degraded(frames, noise_m=0.0, loss=0.0, seed=0):
-    """The frames as a daemon would hear them: batches in rsud's own format, with GPS noise and lost reports."""
+    """The frames as batches in rsud's own format, with GPS noise and lost reports."""
     random = np.random.default_rng(seed)
     for t, ids, rows in frames:
         rows = np.array(rows).reshape(-1, 4)

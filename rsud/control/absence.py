@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rsud.arrays import Ints, carry_over, lookup
+from rsud.arrays import Flags, carry_over, lookup
 from rsud.control.fleet import Fleet
 
 _MEMORY_S, _GRACE_PERIODS = 60.0, 1.5
@@ -17,12 +17,12 @@ class Absences:
         self.longest_s = timeout_s  # until the feed has shown that it loses nothing
         self._key, self._age = np.zeros(0, np.int64), np.zeros(0)
 
-    def expected(self, fleet: Fleet, period_s: float) -> Ints:
-        """The rows of the vehicles that may be heard again. Call it once a tick."""
+    def expected(self, fleet: Fleet, period_s: float) -> Flags:
+        """The vehicles that may be heard again. Call it once a tick."""
         before = carry_over(self._age, lookup(self._key, fleet.key), 0.0)
         came_back = before[fleet.age < before + period_s / 2].max(initial=0)
         self.longest_s = max(self.longest_s * math.exp(-period_s / _MEMORY_S), came_back)
         self._key, self._age = fleet.key, fleet.age
         overdue = fleet.age > self.longest_s + _GRACE_PERIODS * period_s
         # Many at once have not left: their gateway or their network has stalled.
-        return np.flatnonzero(~overdue | (overdue.sum() > len(fleet) / 4))
+        return ~overdue | (overdue.sum() > len(fleet) / 4)  # type: ignore[no-any-return]

@@ -107,17 +107,14 @@ class Controller:
         )
         self.forecast.learn(fleet, now, now - self.inbox.heard < 2 * config.control.period_s + 1)
         self._was_running, self.mode = self.mode is Mode.RUNNING, self._mode_at(now)
-        needs = self.forecast.needs(fleet) if self.mode is Mode.RUNNING else NO_NEEDS
+        standing = self.standing & coverage.grid.usable
+        needs = self.forecast.needs(fleet, standing) if self.mode is Mode.RUNNING else NO_NEEDS
         link_cost = self.model.price(fleet.links, fleet.service)
         self.tick = Tick(now, fleet, link_cost, needs, coverage.links(needs.stretch))
         if self.mode is not Mode.RUNNING:
             self._problem = self._solution = None
             return None
-        opening = self.model.opening(
-            board.is_on,
-            self._stays_on(now) | (self.standing & coverage.grid.usable),
-            config.forecast.horizon_s,
-        )
+        opening = self.model.opening(board.is_on, self._stays_on(now) | standing, config.forecast.horizon_s)
         problem = formulate(self.tick, self.model, opening, board.is_on)
         if self._solution and self._problem and problem.equals(self._problem):
             return None

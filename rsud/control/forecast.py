@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rsud.arrays import Floats, Ints
+from rsud.arrays import Flags, Floats, Ints
 from rsud.control.absence import Absences
-from rsud.control.cone import cone, onward
+from rsud.control.cone import cone, farthest, onward
 from rsud.control.fleet import Fleet
 from rsud.control.memory import RoadMemory
 from rsud.control.needs import Needs, merged
@@ -42,10 +42,11 @@ class Forecast:
             ours = Steps._make(column[self._within_area(steps.stretch)] for column in steps)
             self.memory.learn(fleet, ours, period_s, self.zone.config.forecast.memory_s)
 
-    def needs(self, fleet: Fleet) -> Needs:
+    def needs(self, fleet: Fleet, standing: Flags) -> Needs:
         config, lead_s = self.zone.config, lead_time(self.zone)
-        fleet = fleet.rows(self.absences.expected(fleet, config.control.period_s))
-        followed, known = self.trails.forecast(fleet, lead_s, config.forecast.horizon_s)
+        expected, crowd = self.absences.expected(fleet, config.control.period_s), len(fleet)
+        fleet = fleet.rows(np.flatnonzero(expected & ~self._is_sheltered(fleet, standing, lead_s)))
+        followed, known = self.trails.forecast(fleet, lead_s, config.forecast.horizon_s, crowd)
         doubt = np.maximum(0, 1 - known / _SURE_PASSAGES)
         # On a busy road, the vehicles in front have shown all that there is to reach.
         busy = fleet.links.most(self.memory.busy) > 0.7
@@ -57,6 +58,12 @@ class Forecast:
         ahead = cone(fleet, doubt, self.coverage, lead_s, config.control.period_s)
         hints = onward(fleet, doubt, self.coverage, lead_s, config.forecast.horizon_s)
         return merged(*(part.rows(self._within_area(part.stretch)) for part in (followed, ahead, hints)))
+
+    def _is_sheltered(self, fleet: Fleet, standing: Flags, lead_s: float) -> Flags:
+        """The vehicles that cannot get out of a standing RSU's range in time, whichever way they go."""
+        links, seconds = fleet.links, fleet.age + lead_s + self.zone.config.control.period_s
+        spare_m = (standing * self.zone.sites.range_m)[links.site] * (1 - links.reach)
+        return links.greatest(spare_m) > farthest(fleet.speed, seconds) + 2 * fleet.margin
 
     def _within_area(self, stretch: Floats) -> Ints:
         """A stretch across the border is both zones' business: either may have the vehicle there."""

@@ -93,13 +93,12 @@ class Trails:
         _scout(self.ring, xy, scouted)
         return scouted
 
-    def forecast(self, fleet: Fleet, lead_s: float, horizon_s: float) -> tuple[Needs, Ints]:
+    def forecast(self, fleet: Fleet, lead_s: float, horizon_s: float, crowd: int) -> tuple[Needs, Ints]:
         """The steps ahead of the vehicles, and how many passages show each vehicle's next `lead_s`."""
         reach = farthest(fleet.speed, fleet.age + lead_s) + fleet.margin
-        # In dense traffic, the road memory does the work of the far forecast.
-        visits = _MOST_VISITS / (len(fleet) + 1)
-        passages = int(np.clip(visits / (lead_s + 3), 1, PASSAGES))
-        horizon_s = horizon_s if visits > PASSAGES * (lead_s + horizon_s) else 0.0
+        passages = int(np.clip(_MOST_VISITS / (len(fleet) + 1) / (lead_s + 3), 1, PASSAGES))
+        # Among a whole `crowd` this dense, the road memory does the work of the far forecast.
+        horizon_s = horizon_s if crowd * PASSAGES * (lead_s + horizon_s) < _MOST_VISITS else 0.0
         known = np.zeros(len(fleet), np.int64)
         vehicles = np.column_stack([fleet.xy, fleet.facing, fleet.age, reach])
         count = _follow(

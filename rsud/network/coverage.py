@@ -48,7 +48,11 @@ class Links(NamedTuple):
 
     def most(self, values: Floats) -> Floats:
         """The greatest of these values of the sites in each row; 0 for an empty row."""
-        greatest = np.maximum.reduceat(np.append(values[self.site], 0.0), self.start[:-1])
+        return self.greatest(values[self.site])
+
+    def greatest(self, values: Floats) -> Floats:
+        """The same, of a value per link."""
+        greatest = np.maximum.reduceat(np.append(values, 0.0), self.start[:-1])
         return np.where(self.counts > 0, greatest, 0.0)
 
     def among(self, these: Flags) -> Ints:

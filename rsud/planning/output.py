@@ -102,14 +102,16 @@ def write_whole(path: Path, content: bytes) -> None:
 
 def _csv(rows: Sequence[Record]) -> str:
     columns = list(dict.fromkeys(name for row in rows for name in row))
-    records = [columns, *([row.get(name) for name in columns] for row in rows)]
+    records: list[Sequence[object]] = [columns, *([row.get(name) for name in columns] for row in rows)]
     text = io.StringIO()
     for record in records:
         cells = [_inert(value) for value in record]
         # Spreadsheets also split at these, and the rest of the text would then start a cell.
         risky = any(isinstance(cell, str) and set(cell) & set("\t;|\r") for cell in cells)
-        quoting = csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL
-        csv.writer(text, lineterminator="\n", quoting=quoting).writerow(cells)
+        writer = csv.writer(
+            text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL
+        )
+        writer.writerow(cells)
     return text.getvalue()
 
 
