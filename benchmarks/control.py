@@ -46,9 +46,22 @@ def row(verdict):
     ]
 
 
-def layouts():
+def thinned(frames, every):
+    """Only one in so many of the vehicles."""
+    kept = set(sorted({name for _, ids, _ in frames for name in ids})[::every])
+    return [(t, [n for n in ids if n in kept], rows[[n in kept for n in ids]]) for t, ids, rows in frames]
+
+
+def hours():
     for name, sites, trace in scenes():
         frames = read_frames(trace)
+        yield name, sites, frames
+        for every in (4, 12) if name.endswith("peak") else ():
+            yield f"{name} / {every}", sites, thinned(frames, every)
+
+
+def layouts():
+    for name, sites, frames in hours():
         verdict, results = play(sites, frames, compare=True)
         fixed = next(score for score, _ in results.runs if score.policy == FIXED)
         vehicles = np.mean([len(ids) for _, ids, _ in frames])

@@ -1,6 +1,6 @@
 """`rsud plan cycles`: the default beside `exact`, `grasp-plm` and the known tours, with the targets.
 
-Usage: python benchmarks/cycles.py [small] [large] [tours]    (by default all; tours needs ../shared/data)
+Usage: python -m benchmarks.cycles [small] [large] [tours]    (by default all; tours needs ../shared/data)
 
 The paper's random instances are not at hand. These are like them in size and opening cost: points on a
 square of side 1000, with TSPLIB's rounding.

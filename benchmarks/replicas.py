@@ -1,6 +1,6 @@
 """`rsud plan replicas`: the default beside the paper's method, `exact` and the baselines.
 
-Usage: python benchmarks/replicas.py [NETWORK ...]    (by default, those in ../shared/data/networks)
+Usage: python -m benchmarks.replicas [NETWORK ...]    (by default, those in ../shared/data/networks)
 """
 
 import sys

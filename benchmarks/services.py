@@ -1,7 +1,7 @@
 """`rsud plan services`: the default beside the paper's methods and `exact`, and beside its targets.
 
 A full run takes up to 25 minutes. About three:
-    python benchmarks/services.py --instances 2 --exact-seconds 30 --osshu-seconds 30
+    python -m benchmarks.services --instances 2 --exact-seconds 30 --osshu-seconds 30
 """
 
 import argparse

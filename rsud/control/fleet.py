@@ -9,7 +9,7 @@ from rsud.network.coverage import Coverage, Links
 from rsud.network.zone import Zone
 from rsud.telemetry.tracks import Tracks
 
-_CLEAN_SCATTER_M, _MARGIN_PER_SCATTER = 1.5, 1.5  # curves alone scatter a track by the former
+_CLEAN_SCATTER_M, _MARGIN_PER_SCATTER = 1.5, 1.0  # curves alone scatter a track by the former
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,7 @@ class Forecast:
         doubt[rows[self.trails.scouted(fleet.xy[rows]) | (fleet.speed[rows] < _CRAWL)]] = 0
         doubt[busy] *= _BUSY_DOUBT
         # Trails carry no margin, so they do not speak for a vehicle whose position is in doubt.
-        doubt = np.where(fleet.margin > 3, np.maximum(doubt, 0.01), doubt)
+        doubt = np.where((fleet.margin > 3) & ~busy, np.maximum(doubt, 0.01), doubt)
         ahead = cone(fleet, doubt, self.coverage, lead_s, config.control.period_s)
         hints = onward(fleet, doubt, self.coverage, lead_s, config.forecast.horizon_s)
         return merged(*(part.rows(self._within_area(part.stretch)) for part in (followed, ahead, hints)))

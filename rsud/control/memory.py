@@ -10,7 +10,7 @@ from rsud.control.trails import Steps
 
 _MOST = 40_000  # stretches
 _CROWD_S = 40.0  # how fast the count of vehicles around an RSU follows the traffic
-_BUSY_CROWD = 10.0  # vehicles in range
+_BUSY_CROWD = 14.0  # vehicles in range
 
 
 class RoadMemory:

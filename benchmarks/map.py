@@ -1,6 +1,6 @@
 """What a large city's map costs the daemon, and how smoothly Chromium draws it without a GPU.
 
-Usage: python -m tests.web.measure [RSUS [VEHICLES [SCREENSHOT.png]]]
+Usage: python -m benchmarks.map [RSUS [VEHICLES [SCREENSHOT.png]]]
 """
 
 import itertools
