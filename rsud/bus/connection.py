@@ -22,6 +22,7 @@ from rsud.threads import in_thread
 
 _TIMEOUT_S = 5.0
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 2.0
+_GATHER_S, _FEW, _SMALL = 0.004, 400, 32_000  # messages and bytes of one read
 
 
 @asynccontextmanager
@@ -192,7 +193,7 @@ class Connection:
         return self._answer.result()
 
     def _read(self) -> None:
-        self._heard = time.monotonic()
+        earlier, self._heard = self._heard, time.monotonic()
         try:
             messages = self._wire.read()
         except OSError as error:
@@ -200,8 +201,19 @@ class Connection:
             return
         if self._wire.want_write():
             self._write()
+        # Waking up costs more than a message does, so a trickle is left to gather for a moment.
+        is_trickle = (
+            self._heard - earlier < 2 * _GATHER_S and sum(len(m[1]) for m in messages[:_FEW]) < _SMALL
+        )
+        if is_trickle and 0 < len(messages) < _FEW and self.is_open:
+            self._loop.remove_reader(self._fd)
+            self._loop.call_later(_GATHER_S, self._resume)
         if messages:
             self.on_messages(messages)
+
+    def _resume(self) -> None:
+        if self.is_open:
+            self._loop.add_reader(self._fd, self._read)
 
     def _write(self) -> None:
         if self.is_open:

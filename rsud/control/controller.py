@@ -27,6 +27,7 @@ from rsud.telemetry.tracks import Tracks
 
 _TICK_PATIENCE, _PLAN_PATIENCE = 40, 150  # iterations without a gain, after which a search rests
 _PLAN_EVERY_S = 5.0
+_LARGE_FLEET = 3_000
 
 
 class Mode(StrEnum):
@@ -93,6 +94,11 @@ class Controller:
         self.tracks = Tracks(control.vehicle_timeout_s, control.max_vehicles, self.inbox.refused)
         self.tracks.services = self.model.services.index
         self.roster, self.forecast = Roster(control.period_s), Forecast(self.zone, self.model.coverage)
+
+    def get_ahead(self) -> None:
+        """Shortly before a tick: take in a large fleet's reports, to spare the deadline that work."""
+        if self.inbox.settled >= _LARGE_FLEET:
+            self.tracks.update(self.inbox.take())
 
     def prepare(self, now: float) -> Job | None:
         """Take in the reports. Returns the problem to solve, unless the last answer still stands."""

@@ -40,6 +40,7 @@ from rsud.topics import Topics, is_output
 
 _NEEDS_RESTART = "zone", "state_dir", "mqtt", "http"
 _RSU_STATES = "on", "off", "waking", "fault"
+_AHEAD = 0.12  # of a period
 
 
 def run_daemon(path: Path, zone: Zone, dry_run: bool) -> None:
@@ -109,8 +110,10 @@ class Daemon:
             period = self.controller.zone.config.control.period_s
             # A tick that was missed is skipped, not made up for.
             tick += period * max(1, math.ceil((time.monotonic() - tick) / period))
-            await asyncio.sleep(tick - time.monotonic())
+            await asyncio.sleep(tick - _AHEAD * period - time.monotonic())
             try:
+                self.controller.get_ahead()
+                await asyncio.sleep(tick - time.monotonic())
                 async with self._cycling:
                     await self._cycle(tick)
             except Exception:
@@ -149,7 +152,7 @@ class Daemon:
         self.presence.renew(self._details, force=controller.mode is not mode)
         if controller.mode is not mode:
             (log.warning if controller.mode is Mode.SILENT else log.info)("mode", mode=controller.mode.value)
-        spare_until = min(tick + 0.9 * control.period_s, time.monotonic() + 2 * control.deadline)
+        spare_until = min(tick + 0.85 * control.period_s, time.monotonic() + 2 * control.deadline)
         if plan := await self.solving.solve(controller.plan(tick), spare_until):
             controller.adopt(plan)
 

@@ -14,6 +14,8 @@ from rsud.solver.run import Job
 
 _NICE = 5
 _SEARCH, _WAIT = 0.6, 0.8  # shares of the time left: until the workers stop, and until they are given up
+_SET_UP_S = 1e-7  # per link
+_NEAR_ENOUGH = 0.005
 
 
 def default_workers() -> int:
@@ -27,23 +29,34 @@ class Solving:
         self.pool = Pool(range(default_workers() if workers is None else workers), _NICE, self._lost)
         self._engine = Engine()
         self._thread = ThreadPoolExecutor(1, "pool")
+        self._was_proven = False
 
     async def solve(self, job: Job | None, deadline: float) -> Solution | None:
         self.pool.tend()
         if job is None:
             return None
+        set_up_s = _SET_UP_S * len(job.problem.cost)
         if self.pool.idle:
-            now = time.monotonic()
-            job.budget.deadline, give_up = (now + share * (deadline - now) for share in (_SEARCH, _WAIT))
-            answer = await asyncio.wrap_future(self._thread.submit(self.pool.solve, job, give_up))
-            if answer:
+            if answer := await self._ask_workers(job, deadline, set_up_s):
                 return answer
             log.warning("no_answer", cause="no worker answered in time")
         now = time.monotonic()
-        if deadline - now < len(job.problem.cost) * 1e-7:  # too late even to set it up
+        if deadline - now < set_up_s:
             return None
         job.budget.deadline = now + _SEARCH * (deadline - now)
         return self._engine.solve(replace(job, method="auto"))  # the one method that keeps any deadline
+
+    async def _ask_workers(self, job: Job, deadline: float, set_up_s: float) -> Solution | None:
+        now, is_tick = time.monotonic(), job.problem.keys is not None
+        job.budget.deadline, give_up = (now + share * (deadline - now) for share in (_SEARCH, _WAIT))
+        if deadline - give_up < set_up_s:  # this process could make nothing of the rest
+            give_up = deadline
+        # While one worker is enough for a small proven gap, a second would only burn a core.
+        most = 1 if is_tick and self._was_proven else None
+        answer = await asyncio.wrap_future(self._thread.submit(self.pool.solve, job, give_up, most=most))
+        if is_tick:
+            self._was_proven = answer is not None and answer.gap is not None and answer.gap <= _NEAR_ENOUGH
+        return answer
 
     def close(self) -> None:
         self._thread.shutdown()

@@ -102,10 +102,12 @@ class Pool:
             self._wait(end)
             self.tend()
 
-    def solve(self, job: Job, give_up: float, enough: Callable[[], bool] = lambda: False) -> Solution | None:
-        """The best that the idle workers answer by `give_up`. A proof ends the wait, as does `enough`."""
+    def solve(
+        self, job: Job, give_up: float, enough: Callable[[], bool] = lambda: False, most: int | None = None
+    ) -> Solution | None:
+        """The best that `most` idle workers answer by `give_up`. A proof or `enough` ends the wait."""
         self.tend()
-        asked = set(self.idle)
+        asked = set(sorted(self.idle)[:most])
         message = memoryview(framed(job)) if asked else memoryview(b"")
         for lane in asked:
             self.workers[lane].outbox, self.workers[lane].due = message, give_up + _FROZEN_S

@@ -45,6 +45,7 @@ class Inbox:
         self.superseded = 0  # messages that were passed over, as their vehicle sent later ones in that cycle
         self.heard = -math.inf  # when the feed last showed that it is alive
         self._newest: dict[str, Report] = {}
+        self._taken_at = 0
         # By topic, and then by station if the topic may carry several. None stands for the whole topic.
         self._held: dict[str, tuple[Source, dict[bytes | None, _Held]]] = {}
         self._hold_until: float | None = None
@@ -77,8 +78,15 @@ class Inbox:
                 self.superseded += len(held) == 2
                 held.append((payload, now))
 
+    @property
+    def settled(self) -> int:
+        """How many reports wait, if they are not the kind that is replaced within a cycle; or else 0."""
+        arrived = self.reports + self.superseded - self._taken_at
+        return len(self._newest) if arrived < 1.2 * len(self._newest) else 0
+
     def take(self) -> list[Report]:
         self._release()
+        self._taken_at = self.reports + self.superseded
         newest, self._newest, self._hold_until = self._newest, {}, None
         return list(newest.values())
 
