@@ -172,7 +172,7 @@ def test_a_date_that_reads_two_ways_needs_a_setting(read):
         ("", "it is empty"),
         ("Dear all,\nhello\n", "it is not a recording"),
         (b"PK\x03\x04\0", "unpack it"),
-        (gzip.compress(KINDS["-v"].encode())[:-20], "damaged or cut off"),
+        (gzip.compress(KINDS["-v"].encode(), mtime=0)[:-20], "damaged or cut off"),
         ("<net/>", "not <fcd-export>"),
         (KINDS["FCD"][:-20], "cut off"),
         ('<!DOCTYPE a [<!ENTITY b "c">]><fcd-export/>', "declares an entity"),

@@ -30,7 +30,7 @@ def test_each_format_reads_the_same(tmp_path, text, form, save):
         (ORLIB.replace("7", "x").encode(), "line 5: 'x' in the clients"),
         (ORLIB.encode() + b"5", "line 7: more data than the header announces"),
         (b"99999999999 99999999999", "line 1: expected the counts"),
-        (gzip.compress(ORLIB.encode())[:-12], "damaged or cut off"),
+        (gzip.compress(ORLIB.encode(), mtime=0)[:-12], "damaged or cut off"),
         (b"", "the file ends in the header"),
     ],
 )
