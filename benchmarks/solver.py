@@ -144,8 +144,8 @@ def snapshots():
     frames = read_frames(DATA / "bologna/peak.fcd.xml.gz")
     for gamma in (0, 1, 10):
         times = []
-        for problem in itertools.islice(bologna(gamma, frames), 25, None, 50):
-            goal = 1.001 * highs(problem, math.inf).cost
+        for problem in itertools.islice(bologna(gamma, frames), 30, None, 80):
+            goal = 1.001 * highs(problem, 30).cost
             ours = np.median([seconds_to(goal, problem, seed=seed).seconds for seed in range(3)])
             times.append((ours, seconds_to(goal, problem, method="exact").seconds))
         (ours, theirs), ratios = 1000 * np.mean(times, axis=0), [b / a for a, b in times]
@@ -154,7 +154,7 @@ def snapshots():
 
 
 def warm():
-    yield "60 consecutive cycles, to within 0.1%", "cold ms", "warm ms", "times sooner"
+    yield "60 consecutive cycles, to within 0.1%", "cold ms", "warm ms", "times sooner", "by medians"
     frames = read_frames(DATA / "bologna/peak.fcd.xml.gz")[100:161]
     for gamma in (0, 1, 10):
         engine, start, times = Engine(), None, []
@@ -164,7 +164,8 @@ def warm():
             start = np.isin(np.arange(problem.facilities), warmed.open)
             times.append((cold.seconds, warmed.seconds))
         cold, warmed = 1000 * np.mean(times[1:], axis=0)
-        yield f"gamma {gamma}", f"{cold:.2f}", f"{warmed:.2f}", f"{cold / warmed:.1f}"
+        typical = np.divide(*np.median(times[1:], axis=0))
+        yield f"gamma {gamma}", f"{cold:.2f}", f"{warmed:.2f}", f"{cold / warmed:.1f}", f"{typical:.1f}"
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ class Memory:
     keys: Ints | None = None
     facilities: int = -1
     multiplier: Floats | None = None
+    share: Floats | None = None  # how much the latest bounds opened each facility
     savings: tuple[Graph, Savings] | None = None
     packed: tuple[Ints, Floats] | None = None  # under capacities: the assignment and the multipliers
 

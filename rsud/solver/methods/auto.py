@@ -22,6 +22,8 @@ _CORE_SHARE = 0.005  # a facility that the bound opens less than this is left ou
 _LOOSE = 0.004  # a gap above this share of the avoidable cost says that the bound guides little
 # Iterations of each search per iteration of the bound.
 _CORE_EFFORT, _TABU_EFFORT, _FULL_EFFORT = 0.5, 2.0, 0.3
+# A warm start first searches among the facilities that the bounds of the last problems favoured.
+_WARM_SHARE, _WARM_FADE, _WARM_EFFORT = 0.05, 0.7, 8
 
 
 def auto(run: Run) -> Solution:
@@ -50,11 +52,18 @@ class _Search:
         if self.run.start is not None or self.state:
             state = self._state_at(self.run.start)
             self._descend(self.graph, state)
+        share = None if old_rows is None else memory.share
+        if share is not None and not self.budget.over:
+            core = restrict(self.graph, (share > _WARM_SHARE) | self.best.is_open)
+            self._kick(core, new_savings(core, self.best.is_open), _WARM_EFFORT)
         self.dual = new_dual(self.graph, memory.multipliers(old_rows))
-        self._search()
+        if self.best.cost > self.budget.target:
+            self._search()
+        if self.dual.rounds > _FIRST_ROUNDS / 2:
+            share = self.dual.share if share is None else np.maximum(_WARM_FADE * share, self.dual.share)
         if self.problem.keys is not None:
             memory.keys, memory.facilities = self.problem.keys, self.problem.facilities
-            memory.multiplier = self.dual.multiplier
+            memory.multiplier, memory.share = self.dual.multiplier, share
             memory.savings = self.graph, self._state_at(self.best.is_open)
         return self.best.solution(self.bound)
 
