@@ -1,10 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint constraints
+.PHONY: demo install test lint constraints
 
 demo: .venv/.demo
 	$(BIN)/rsud demo $(ARGS)
+
+install: .venv/.all
 
 test: .venv/.dev
 	$(BIN)/rsud warmup
@@ -24,7 +26,7 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "rsud needs Python 3.11 or newer: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
-# One stamp per extra: .venv/.demo, .venv/.dev
+# One stamp per extra: .venv/.demo, .venv/.all, .venv/.dev
 .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[$*]'
 	@touch $@
