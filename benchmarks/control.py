@@ -56,7 +56,7 @@ def hours():
     for name, sites, trace in scenes():
         frames = read_frames(trace)
         yield name, sites, frames
-        for every in (4, 12) if name.endswith("peak") else ():
+        for every in (4, 24) if name == "bologna peak" else ():
             yield f"{name} / {every}", sites, thinned(frames, every)
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Indices, Ints, carry_over, least_per_row, offsets, signed, spans
+from rsud.arrays import Flags, Floats, Indices, Ints, offsets, signed, spans
 from rsud.jit import inline, inner, kernel
 from rsud.network.sites import Sites
 
@@ -110,11 +110,6 @@ class Coverage:
         signature = np.empty(len(stretches), np.int64)
         _sign(self.grid, stretches, np.empty(self._widest, np.uint32), np.empty(self._widest), signature)
         return signature
-
-    def nearest(self, points: Floats) -> Ints:
-        """For each point, the usable site in range that is nearest by share of its range; or -1."""
-        links = self.links_at(points)
-        return carry_over(links.site.astype(np.int64), least_per_row(links.reach, links.start), -1)
 
     def outside(self, points: Floats) -> Floats:
         """How far each point lies outside the rectangle around all that the sites reach."""
