@@ -10,6 +10,7 @@ from rsud.cli.common import print_table
 from rsud.planning import plan_replicas
 
 NETWORKS = Path(__file__).resolve().parents[2] / "shared/data/networks"
+LIMITS = {"exact": 20}  # seconds; HiGHS takes minutes on several hundred hosts
 
 
 def row(name, figures, seconds=""):
@@ -20,7 +21,10 @@ def row(name, figures, seconds=""):
 
 def compare(path, services):
     methods = "auto", "biased-ils", "exact"
-    plans = {method: plan_replicas(path, services=services, method=method) for method in methods}
+    plans = {
+        method: plan_replicas(path, services=services, method=method, time_limit=LIMITS.get(method))
+        for method in methods
+    }
     rows = [row(method, plan.services, f"{plan.seconds:.3f}") for method, plan in plans.items()]
     ours = plans["auto"].services
     rows += [row(rule, [service.baselines[rule] for service in ours]) for rule in ours[0].baselines]

@@ -28,7 +28,7 @@ from rsud.cli.common import printable
 from rsud.errors import InputError, RunError
 
 app = typer.Typer(
-    help="Switches roadside units with the traffic, and leaves no vehicle unserved.",
+    help="Switches roadside units on and off with the traffic.",
     epilog="Example: rsud demo",
     no_args_is_help=True,
     add_completion=False,

@@ -87,8 +87,11 @@ class Daemon:
             for task in tasks[1:3]:
                 task.cancel()
             await self._leave()
-            for task in tasks:
+            for task in tasks:  # at once, or the goodbye would be taken for a lost broker
                 task.cancel()
+            if self.presence.connects and not self.dry_run:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self.state.save(), 3)
             await asyncio.wait(tasks, timeout=1)
         for task in done:
             task.result()
@@ -100,9 +103,6 @@ class Daemon:
             self.presence.connection = None
             connection.publish(self.topics.status, self.presence.status("offline", {}), retain=True)
             await connection.goodbye()
-        if self.presence.connects and not self.dry_run:
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self.state.save(), 3)
 
     async def _tick_forever(self) -> None:
         tick = time.monotonic()

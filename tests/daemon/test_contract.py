@@ -29,6 +29,7 @@ def test_it_starts_all_on_settles_and_stops_all_on(road):
     assert road.daemon.stop() == 0
     wait_for(lambda: road.client.last("/status")["state"] == "offline")
     assert road.client.rsus_on() == ALL
+    assert road.daemon.events("broker_down") == []
 
 
 def test_a_late_subscriber_gets_commands_and_status_and_nothing_is_repeated(rig, road):
