@@ -10,7 +10,7 @@ install: .venv/.all
 
 test: .venv/.dev
 	$(BIN)/rsud warmup
-	$(BIN)/pytest --numprocesses 4 $(ARGS)
+	$(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -13,6 +14,9 @@ settings.load_profile("seeded")
 # An override that is meant for a real daemon must not reach the tests' own.
 for name in [name for name in os.environ if name.startswith(("RSUD_", "NOTIFY_", "CREDENTIALS_"))]:
     del os.environ[name]
+
+# A shell starts a background job with SIGINT ignored, and the commands under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
