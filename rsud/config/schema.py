@@ -43,8 +43,8 @@ class Mqtt(Section, frozen=True):
 class Control(Section, frozen=True):
     period_s: Annotated[float, Meta(ge=0.02, le=60)] = 1.0
     deadline_s: Annotated[float, Meta(ge=0.005, le=60)] | None = None
-    vehicle_timeout_s: Positive = 5.0
-    silence_s: Positive = 30.0
+    vehicle_timeout_s: Positive | None = None
+    silence_s: Positive | None = None
     lease_s: Positive | None = None
     switch_joules: Amount = 60.0
     min_on_s: Amount = 3.0

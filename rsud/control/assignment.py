@@ -23,8 +23,9 @@ def assign(tick: Tick, current: Ints, awake: Flags, staying: Flags, model: Model
     margin = control.handover_margin * unit + 0.01
     score = np.empty(len(tick.link_cost))
     # An assignment has to last until the next one, a period from now.
-    slack = fleet.margin + _SLACK_M + (risk.measure != "none") * _DEVIATIONS * risk.position_m
-    courses = np.column_stack([fleet.after(control.period_s), fleet.after(_ONWARD_S), slack])
+    slack = fleet.position_error + _SLACK_M + (risk.measure != "none") * _DEVIATIONS * risk.position_m
+    onward_s = np.maximum(_ONWARD_S, fleet.most_age - fleet.least_age)
+    courses = np.column_stack([fleet.after(control.period_s), fleet.after(onward_s), slack])
     _score(
         model.coverage.grid,
         fleet.links,

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from rsud.arrays import Floats
-from rsud.control.fleet import Fleet
 from rsud.control.needs import Needs
+from rsud.control.tracking.fleet import Fleet
 from rsud.network.coverage import Coverage, spots
 
 ACCELERATION, TOWN_SPEED = 2.0, 14.0
@@ -30,18 +30,18 @@ def cone(fleet: Fleet, doubt: Floats, coverage: Coverage, lead_s: float, period_
     steps = max(
         3, min(math.ceil(lead_s / max(period_s, 1.0)), _MOST_STRETCHES // (len(turns) * len(rows) + 1))
     )
-    age, speed = fleet.age[rows, None], fleet.speed[rows, None]
+    age, speed = fleet.most_age[rows, None], fleet.speed[rows, None]
     end = (age + lead_s) * np.arange(1, steps + 1) / steps
     begin = np.maximum(0, end - period_s)
     margin = (
         np.minimum(_SWERVE / 2 * begin**2 * np.minimum(speed / TOWN_SPEED, 1), _WIDEST_M) * doubt[rows, None]
-        + fleet.margin[rows, None]
+        + fleet.position_error[rows, None]
     )
     reach = farthest(speed, begin), farthest(speed, end)
     parts = []
     for angle in np.radians(turns):
         way = fleet.facing[rows] @ [[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]]
-        ends = [fleet.xy[rows, n, None] + way[:, n, None] * distance for distance in reach for n in (0, 1)]
+        ends = [fleet.fix[rows, n, None] + way[:, n, None] * distance for distance in reach for n in (0, 1)]
         parts.append(np.stack([*ends, margin], axis=-1).reshape(-1, 5))
     stretch, eta = np.concatenate(parts), np.tile(np.maximum(end - period_s - age, 0).ravel(), len(turns))
     return Needs(stretch, coverage.signatures(stretch), np.full(len(eta), np.inf), eta)
@@ -51,7 +51,7 @@ def onward(fleet: Fleet, doubt: Floats, coverage: Coverage, lead_s: float, horiz
     """The road straight on, beyond `lead_s`: a hint at which RSU would serve a vehicle longest."""
     rows = np.flatnonzero((doubt > 0.7) & (fleet.speed > 3))[:2000]
     eta = lead_s + np.linspace(0, min(horizon_s, _HINT_S), 6)[1:]
-    points = fleet.xy[rows, None] + fleet.facing[rows, None] * (fleet.speed[rows, None] * eta)[..., None]
+    points = fleet.fix[rows, None] + fleet.facing[rows, None] * (fleet.speed[rows, None] * eta)[..., None]
     stretch = spots(points.reshape(-1, 2))
     worth = np.tile(_HINT_WATTS * (1 - np.arange(5) / 6), len(rows))
     return Needs(stretch, coverage.signatures(stretch), worth, np.tile(eta, len(rows)))

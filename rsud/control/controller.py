@@ -7,9 +7,9 @@ import numpy as np
 
 from rsud.arrays import Flags, Ints
 from rsud.control.assignment import assign
+from rsud.control.audit import Audit
 from rsud.control.decision import Decision
 from rsud.control.doubt import doubts
-from rsud.control.fleet import Fleet, survey
 from rsud.control.forecast import Forecast, lead_time
 from rsud.control.guard import hedge, secure
 from rsud.control.model import Model, Tick, formulate
@@ -17,13 +17,16 @@ from rsud.control.needs import NO_NEEDS
 from rsud.control.roster import Roster
 from rsud.control.standing import YOUNG_S, standing_problem
 from rsud.control.switchboard import Switchboard
+from rsud.control.tracking.fleet import Fleet, survey
+from rsud.control.tracking.pace import Pace, knows_who_is_there, silence_s, too_short
+from rsud.control.tracking.paths import Visits, new_visits
+from rsud.control.tracking.tracks import Tracks
 from rsud.network.coverage import Coverage, Links
 from rsud.network.zone import Zone
 from rsud.solver.budget import Budget
 from rsud.solver.problem import Problem, Solution
 from rsud.solver.run import Job
 from rsud.telemetry.inbox import Inbox
-from rsud.telemetry.tracks import Tracks
 
 _TICK_PATIENCE, _PLAN_PATIENCE = 40, 150  # iterations without a gain, after which a search rests
 _PLAN_EVERY_S = 5.0
@@ -45,10 +48,23 @@ class Controller:
         self.roster = Roster(control.period_s)
         self.seq, self.paused, self.mode = 0, False, Mode.LISTENING
         self.tick: Tick | None = None
-        self._listen_until = self._started = math.inf
+        self._deaf_until = self._listening_since = math.inf
         self._decision, self._was_running = Decision(0), False
         self._set_up(zone, Coverage(zone.sites))
         self.forecast = Forecast(zone, self.model.coverage)
+        self.audit, self.pace = Audit(self.model.coverage), Pace()
+
+    @property
+    def silence_s(self) -> float:
+        return silence_s(self.zone.config.control, self.tracks)
+
+    @property
+    def feed(self) -> dict[str, float | None]:
+        return {"interval_s": self.pace.interval_s, "delay_s": self.pace.delay_s}
+
+    def warnings(self) -> dict[str, str]:
+        """By key: the configured times that the feed is too slow for."""
+        return too_short(self.zone.config.control, self.tracks)
 
     def _set_up(self, zone: Zone, coverage: Coverage) -> None:
         self.zone, self.model = zone, Model(zone, coverage)
@@ -62,8 +78,9 @@ class Controller:
     def all_on(self, reason: str, now: float) -> Decision:
         """Command every RSU on, and listen afresh. For a start, a reconnect, an error and a stop."""
         self.seq += 1
-        self._listen(now)
-        self._started = min(self._started, now)
+        self.mode, self._deaf_until, self._listening_since = Mode.LISTENING, now, math.inf
+        self.tracks.was_deaf(now)
+        self.audit.record(now, self.board.awake_at)
         everything = np.ones(len(self.zone.sites), np.bool_)
         return Decision(self.seq, self.board.switch(everything, True, reason, now, hold=False))
 
@@ -75,13 +92,14 @@ class Controller:
         if zone.config.cost.gamma == old_zone.config.cost.gamma:
             self.model.gamma = old_gamma  # an operator may have set it
         self.inbox.configure(zone.config)
-        self.tracks.timeout, self.tracks.most = control.vehicle_timeout_s, control.max_vehicles
+        self.tracks.timeout_s, self.tracks.most = control.vehicle_timeout_s, control.max_vehicles
         if zone.config.services != old_zone.config.services:
-            self.tracks.service[:] = 0
+            self.tracks.table["service"] = 0
         self.forecast = Forecast(
             zone, coverage, self.forecast if zone.sites.lie_like(old_zone.sites) else None
         )
-        added = self.board.take_over(old_board) < 0
+        old_place = self.board.take_over(old_board)
+        added, self.audit = old_place < 0, self.audit.moved_to(coverage, old_place)
         new_place = np.array([zone.sites.index.get(rsu, -1) for rsu in old_zone.sites.ids])
         self.roster.renumber(new_place, control.period_s)
         self.seq += 1
@@ -103,9 +121,10 @@ class Controller:
     def prepare(self, now: float) -> Job | None:
         """Take in the reports. Returns the problem to solve, unless the last answer still stands."""
         self.seq += 1
+        self.audit.record(now, np.where(self.board.faulty, np.inf, self.board.awake_at))
         self._decision = Decision(self.seq, self.board.find_faults(now))
         self.board.drop_expired_pins(now)
-        self._take_reports(now)
+        visits = self._take_reports(now)
         config, board, coverage = self.zone.config, self.board, self.model.coverage
         coverage.grid.usable[:] = ~(board.faulty | board.pinned(False))
         fleet = survey(
@@ -116,7 +135,7 @@ class Controller:
         standing = self.standing & coverage.grid.usable
         needs = self.forecast.needs(fleet, standing) if self.mode is Mode.RUNNING else NO_NEEDS
         link_cost = self.model.price(fleet.links, fleet.service)
-        self.tick = Tick(now, fleet, link_cost, needs, coverage.links(needs.stretch))
+        self.tick = Tick(now, fleet, link_cost, needs, coverage.links(needs.stretch), visits)
         if self.mode is not Mode.RUNNING:
             self._problem = self._solution = None
             return None
@@ -188,22 +207,44 @@ class Controller:
         self.standing[:] = False
         self.standing[plan.open] = True
 
-    def _take_reports(self, now: float) -> None:
-        self.tracks.update(self.inbox.take())
-        gone = self.roster.dismiss(self.tracks.expire(now))
-        self._decision.assignments += [(self.tracks.ids[slot], None) for slot in gone.tolist()]
+    def last_visits(self, now: float) -> Visits:
+        """When a feed ends: the vehicle-seconds that no tick has had."""
+        return self._visits(now, ending=True)
 
-    def _listen(self, now: float) -> None:
-        self.mode, self._listen_until = Mode.LISTENING, now + self.zone.config.control.vehicle_timeout_s
+    def _visits(self, now: float, ending: bool = False) -> Visits:
+        plane, area = self.zone.sites.plane, self.zone.area
+        visits = new_visits(self.tracks.table, plane, now, self.pace.interval_s or 1.0, ending)
+        if area:
+            ours = area.contains(*plane.degrees(*visits.xy.T))
+            visits = Visits(visits.second[ours], visits.xy[ours])
+        self.audit.judge(visits)
+        return visits
+
+    def _take_reports(self, now: float) -> Visits:
+        self.tracks.update(self.inbox.take())
+        self.pace.measure(self.tracks, now)
+        visits, heard = self._visits(now), self.inbox.heard
+        # While nobody at all is heard, nobody has left: their gateway or their network has stalled.
+        heard_until = heard + self.zone.config.control.period_s if now - heard < self.silence_s else now
+        gone = self.roster.dismiss(self.tracks.expire(now, heard_until))
+        self._decision.assignments += [(self.tracks.ids[slot], None) for slot in gone.tolist()]
+        return visits
 
     def _mode_at(self, now: float) -> Mode:
+        control, heard = self.zone.config.control, self.inbox.heard
+        is_silent = now - max(heard, self._deaf_until) >= self.silence_s
+        if is_silent:
+            self._listening_since = math.inf
+        elif self._listening_since == math.inf and heard >= self._deaf_until:
+            self._listening_since = max(now - control.period_s, self._deaf_until)
+        listened_s = now - self._listening_since + 1e-6
+        if 0 <= listened_s < math.inf and knows_who_is_there(control, self.tracks, listened_s, now):
+            self._listening_since = -math.inf
         if self.paused:
             return Mode.PAUSED
-        if now - max(self.inbox.heard, self._started) >= self.zone.config.control.silence_s:
+        if is_silent:
             return Mode.SILENT
-        if self.mode is Mode.SILENT or self.inbox.heard == -math.inf:
-            self._listen(now)
-        return Mode.LISTENING if now < self._listen_until - 1e-6 else Mode.RUNNING
+        return Mode.RUNNING if self._listening_since == -math.inf else Mode.LISTENING
 
     def _stays_on(self, now: float) -> Flags:
         board = self.board

@@ -3,8 +3,8 @@
 import numpy as np
 
 from rsud.arrays import Flags
-from rsud.control.fleet import Fleet
 from rsud.control.model import Model
+from rsud.control.tracking.fleet import Fleet
 from rsud.network.coverage import Links
 from rsud.solver.run import Risk
 

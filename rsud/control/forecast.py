@@ -3,11 +3,12 @@
 import numpy as np
 
 from rsud.arrays import Flags, Floats, Ints
-from rsud.control.absence import Absences
 from rsud.control.cone import cone, farthest, onward
-from rsud.control.fleet import Fleet
+from rsud.control.margin import Margin
 from rsud.control.memory import RoadMemory
 from rsud.control.needs import Needs, merged
+from rsud.control.tracking.absence import EXPECTED
+from rsud.control.tracking.fleet import Fleet
 from rsud.control.trails import Steps, Trails
 from rsud.network.coverage import Coverage
 from rsud.network.zone import Zone
@@ -32,10 +33,11 @@ class Forecast:
         self.zone, self.coverage = zone, coverage
         self.trails: Trails = earlier.trails if earlier else Trails()
         self.memory: RoadMemory = earlier.memory if earlier else RoadMemory(len(zone.sites))
-        self.absences = Absences(zone.config.control.vehicle_timeout_s)
+        self.margin: Margin = earlier.margin if earlier else Margin(coverage)
 
     def learn(self, fleet: Fleet, now: float, feed_is_alive: bool) -> None:
         period_s = self.zone.config.control.period_s
+        self.margin.learn(fleet, self.coverage)
         overlap = 1 - (1 - _BUSY_OVERLAP) * fleet.links.most(self.memory.busy)
         steps = self.trails.extend(fleet, self.coverage, now, overlap * period_s)
         if feed_is_alive:  # a feed that is down says nothing about the road
@@ -44,26 +46,27 @@ class Forecast:
 
     def needs(self, fleet: Fleet, standing: Flags) -> Needs:
         config, lead_s = self.zone.config, lead_time(self.zone)
-        expected, crowd = self.absences.expected(fleet, config.control.period_s), len(fleet)
+        expected, crowd = fleet.presence >= EXPECTED, len(fleet)
         fleet = fleet.rows(np.flatnonzero(expected & ~self._is_sheltered(fleet, standing, lead_s)))
         followed, known = self.trails.forecast(fleet, lead_s, config.forecast.horizon_s, crowd)
         doubt = np.maximum(0, 1 - known / _SURE_PASSAGES)
         # On a busy road, the vehicles in front have shown all that there is to reach.
         busy = fleet.links.most(self.memory.busy) > 0.7
         rows = np.flatnonzero(busy & (doubt > 0))
-        doubt[rows[self.trails.scouted(fleet.xy[rows]) | (fleet.speed[rows] < _CRAWL)]] = 0
+        doubt[rows[self.trails.scouted(fleet.fix[rows]) | (fleet.speed[rows] < _CRAWL)]] = 0
         doubt[busy] *= _BUSY_DOUBT
         # Trails carry no margin, so they do not speak for a vehicle whose position is in doubt.
-        doubt = np.where((fleet.margin > 3) & ~busy, np.maximum(doubt, 0.01), doubt)
+        doubt = np.where((fleet.position_error > 3) & ~busy, np.maximum(doubt, 0.01), doubt)
         ahead = cone(fleet, doubt, self.coverage, lead_s, config.control.period_s)
         hints = onward(fleet, doubt, self.coverage, lead_s, config.forecast.horizon_s)
-        return merged(*(part.rows(self._within_area(part.stretch)) for part in (followed, ahead, hints)))
+        parts = followed, ahead, hints, self.margin.needs(fleet, self.coverage, lead_s)
+        return merged(*(part.rows(self._within_area(part.stretch)) for part in parts))
 
     def _is_sheltered(self, fleet: Fleet, standing: Flags, lead_s: float) -> Flags:
         """The vehicles that cannot get out of a standing RSU's range in time, whichever way they go."""
-        links, seconds = fleet.links, fleet.age + lead_s + self.zone.config.control.period_s
+        links, seconds = fleet.links, fleet.most_age + lead_s + self.zone.config.control.period_s
         spare_m = (standing * self.zone.sites.range_m)[links.site] * (1 - links.reach)
-        return links.greatest(spare_m) > farthest(fleet.speed, seconds) + 2 * fleet.margin
+        return links.greatest(spare_m) > farthest(fleet.speed, seconds) + 2 * fleet.position_error
 
     def _within_area(self, stretch: Floats) -> Ints:
         """A stretch across the border is both zones' business: either may have the vehicle there."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rsud.arrays import Floats, Ints, lookup
-from rsud.control.fleet import Fleet
+from rsud.control.tracking.fleet import Fleet
 from rsud.control.trails import Steps
 
 _MOST = 40_000  # stretches

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsud.arrays import Flags, Floats, Ints
-from rsud.control.fleet import Fleet
 from rsud.control.needs import Needs
+from rsud.control.tracking.fleet import Fleet
+from rsud.control.tracking.paths import Visits
 from rsud.network.coverage import Coverage, Links
 from rsud.network.radio import Services
 from rsud.network.zone import Zone
@@ -30,6 +31,7 @@ class Tick:
     link_cost: Floats  # of each of the fleet's links
     needs: Needs
     need_links: Links
+    visits: Visits  # that have become known since the last tick
 
 
 class Model:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rsud.arrays import Flags, Ints, carry_over, lookup
-from rsud.control.fleet import Fleet
+from rsud.control.tracking.fleet import Fleet
 
 NONE, UNTOLD = -1, -2
 _REFRESH_S = 10.0  # assignments are not retained, so a vehicle that missed one hears it again

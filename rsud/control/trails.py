@@ -11,8 +11,8 @@ import numpy as np
 
 from rsud.arrays import Flags, Floats, Ints, carry_over, lookup
 from rsud.control.cone import farthest
-from rsud.control.fleet import Fleet
 from rsud.control.needs import Needs
+from rsud.control.tracking.fleet import Fleet
 from rsud.jit import inline, kernel
 from rsud.network.coverage import Coverage
 
@@ -69,12 +69,12 @@ class Trails:
         rows = lookup(self._key, fleet.key)
         step = carry_over(self._step, rows, 0)
         tip = np.array([carry_over(column, rows, np.nan) for column in self._tip])
-        here = np.vstack([fleet.xy.T, now - fleet.age])
+        here = np.vstack([fleet.fix.T, now - fleet.most_age])
         length = np.hypot(*(here - tip)[:2])
-        moved = length >= _SHORTEST_M + fleet.margin
+        moved = length >= _SHORTEST_M + fleet.position_error
         broken = ~(length <= _LONGEST_M)
         laying = np.flatnonzero(moved & ~broken)
-        ends, seconds = np.hstack([tip.T[laying, :2], fleet.xy[laying]]), (here - tip)[2, laying]
+        ends, seconds = np.hstack([tip.T[laying, :2], fleet.fix[laying]]), (here - tip)[2, laying]
         share = np.minimum(1, overlap_s[laying] / np.maximum(seconds, 1e-3))
         share = np.where(step[laying] > 0, share, 1.0)[:, None]
         stretch = np.column_stack(
@@ -95,12 +95,12 @@ class Trails:
 
     def forecast(self, fleet: Fleet, lead_s: float, horizon_s: float, crowd: int) -> tuple[Needs, Ints]:
         """The steps ahead of the vehicles, and how many passages show each vehicle's next `lead_s`."""
-        reach = farthest(fleet.speed, fleet.age + lead_s) + fleet.margin
+        reach = farthest(fleet.speed, fleet.most_age + lead_s) + fleet.position_error
         passages = int(np.clip(_MOST_VISITS / (len(fleet) + 1) / (lead_s + 3), 1, PASSAGES))
         # Among a whole `crowd` this dense, the road memory does the work of the far forecast.
         horizon_s = horizon_s if crowd * PASSAGES * (lead_s + horizon_s) < _MOST_VISITS else 0.0
         known = np.zeros(len(fleet), np.int64)
-        vehicles = np.column_stack([fleet.xy, fleet.facing, fleet.age, reach])
+        vehicles = np.column_stack([fleet.fix, fleet.facing, fleet.most_age, reach])
         count = _follow(
             self.ring, vehicles, passages, lead_s, horizon_s, known, self._worth, self._eta, self._touched
         )

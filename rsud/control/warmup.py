@@ -17,7 +17,7 @@ def warm_up() -> None:
     sites = sites_from(path, [Row(path, "", {"id": "a", "lat": "1", "lon": "1"})], config.rsu)
     controller = Controller(Zone(config, sites))
     controller.all_on("start", 0.0)
-    for now in (1.0, 2.0 + config.control.vehicle_timeout_s):
+    for now in (1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0):
         controller.inbox.receive([("rsud/default/telemetry/a", b'{"lat": 1, "lon": 1}')], now)
         controller.prepare(now)
         controller.finish(None)

@@ -132,6 +132,7 @@ class Daemon:
         if self.presence.lapsed:
             self._all_on("lease_lapsed")
         self.intake.receive([])
+        controller.tracks.unix_offset = time.time() - time.monotonic()
         mode, job = controller.mode, controller.prepare(time.monotonic())
         seq, began = controller.seq, time.monotonic()
         reserve = min(1.5 * self._finish_s + 0.05 * control.deadline, 0.6 * control.deadline)

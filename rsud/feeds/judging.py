@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 from itertools import compress
 
 from rsud.config import Config
+from rsud.control.tracking.tracks import Tracks
 from rsud.feeds.message import Message
 from rsud.telemetry.decoder import Decoder
 from rsud.telemetry.report import Report
-from rsud.telemetry.tracks import Tracks
 
 
 def believed_reports(messages: Iterable[Message], config: Config, refused: Counter[str]) -> Iterator[Report]:

@@ -135,6 +135,27 @@ def squared_distance(g: Grid, i: int, x: float, y: float) -> float:
     return ((x - g.x[i]) * g.stretch[i]) ** 2 + (y - g.y[i]) ** 2  # type: ignore[no-any-return]
 
 
+@inline
+def reaches(g: Grid, i: int, x: float, y: float) -> bool:
+    return bool(squared_distance(g, i, x, y) <= g.range_m[i] ** 2)
+
+
+@inline
+def candidates(g: Grid, x: float, y: float) -> tuple[int, int]:
+    """The span of `near` with the sites that may reach this point."""
+    cell = _cell(g, x, y)
+    return (g.start[cell], g.start[cell + 1]) if cell >= 0 else (0, 0)
+
+
+@inline
+def is_reached(g: Grid, x: float, y: float) -> bool:
+    """Whether any site reaches this point, usable or not."""
+    for k in range(*candidates(g, x, y)):  # noqa: SIM110  # numba has no generators
+        if reaches(g, g.near[k], x, y):
+            return True
+    return False
+
+
 @inner
 def _reaching(g: Grid, stretches: Floats, n: int, site: Indices, squared: Floats, at: int) -> int:
     """Write the sites that reach stretch n from place `at` on, and return where they end.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsud.arrays import Flags, Floats, Ints, carry_over, lookup
-from rsud.control.fleet import Fleet
+from rsud.control.tracking.fleet import Fleet
 from rsud.network.coverage import Coverage
 from rsud.network.radio import throughput_mbps
 from rsud.network.sites import Sites
@@ -91,7 +91,7 @@ class Ledger:
         sites, period_s = self.zone.sites, self.zone.config.control.period_s
         old, grace_s = self.current(fleet), sites.wake_s.max() + 2 * period_s
         self.counts_from = carry_over(self.counts_from, lookup(self.key, fleet.key), now + grace_s)
-        fresh, in_range = fleet.owned & (fleet.age < period_s), fleet.links.counts > 0
+        fresh, in_range = fleet.owned & fleet.heard, fleet.links.counts > 0
         judged = fresh & in_range & (self.counts_from <= now + 1e-6)
         reach = self.coverage.reach(old, fleet.xy)
         served = judged & (old >= 0) & self.awake(now)[old] & (reach <= 1)

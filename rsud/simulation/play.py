@@ -78,7 +78,9 @@ def _play_rsud(
     renewed = -np.inf
     for now in _ticks(controller, feed()):
         if ledger is None:
-            settled = now + max(2 * control.vehicle_timeout_s, zone.sites.wake_s.max() + 2 * control.period_s)
+            settled = now + max(
+                2 * (control.vehicle_timeout_s or 5), zone.sites.wake_s.max() + 2 * control.period_s
+            )
             ledger = Ledger(zone, controller.model.coverage, settled)
             send(controller.all_on("start", now))
         if job := controller.prepare(now):
@@ -123,7 +125,7 @@ def _ticks(controller: Controller, messages: Iterable[Message]) -> Iterator[floa
         while (tick := first + count * control.period_s) < latest - 1e-6:
             yield tick
             count += 1
-            if tick - controller.inbox.heard > control.silence_s and latest - tick > _SKIPPED_S:
+            if tick - controller.inbox.heard > controller.silence_s and latest - tick > _SKIPPED_S:
                 first, count = latest, 0
         controller.inbox.receive([(topic, payload)], latest)
     if first is not None:

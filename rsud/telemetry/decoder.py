@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from rsud import topics
@@ -102,7 +103,7 @@ def _split(
         else:
             is_batch = isinstance(found, list)
             return documents.report, found if is_batch else [found], is_batch
-    entities = gtfs.entities(payload)
+    entities, made_at = gtfs.entities(payload)
     if len(entities) > LONGEST_BATCH:
         raise Refusal("batch_too_long")
-    return gtfs.report, entities, len(entities) > 1
+    return partial(gtfs.report, made_at), entities, len(entities) > 1

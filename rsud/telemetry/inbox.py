@@ -30,6 +30,7 @@ class _Plain(Report, gc=False):
     lat: Annotated[float, Meta(ge=-90, le=90)]
     lon: Annotated[float, Meta(ge=-180, le=180)]
     id: str | int | None = None  # type: ignore[assignment]  # until it is kept
+    stated_age: Annotated[float, Meta(ge=0, le=0)] = 0.0  # no sender may set this, or the next
     rival: None = None
     owntracks: msgspec.UnsetType = field(default=msgspec.UNSET, name="_type")  # it has lat and lon too
 

@@ -140,8 +140,8 @@ def test_risk_leaves_room_for_demand_that_runs_high(tmp_path, measure, rsus):
 def test_a_silent_vehicle_wakes_an_rsu_only_if_the_feed_is_known_to_lose_reports(tmp_path, lossy, woken):
     bench, parked = Bench(tmp_path, cost={"gamma": 0}), {f"p{n}": 1200 for n in range(4)}
     for _ in range(60):
-        bench.step(3, **parked)
-        bench.step(**parked, **({"patchy": 1200} if lossy else {}))
+        bench.step(3, **parked, **({} if lossy else {"patchy": 1200}))
+        bench.step(9, **parked, patchy=1200)
     for east in range(0, 200, 15):
         bench.step(car=eastward(east), **parked)
     bench.step(4, **parked)

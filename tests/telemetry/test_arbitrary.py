@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rsud import topics
+from rsud.control.tracking.tracks import Tracks
 from rsud.telemetry.decoder import Decoder
 from rsud.telemetry.inbox import Inbox
-from rsud.telemetry.tracks import Tracks
 from tests.telemetry import messages as m
 
 CUSTOM = {"lat": "lat", "lon": "lon", "speed": {"path": "speed.0", "scale": 1e9}, "t": "t", "id": "id"}
@@ -58,7 +58,7 @@ class Judge:
         assert {r.id for r in kept} == {r.id for r in reports or []}  # the short cut agrees
         if kept:
             self.tracks.update(kept)
-            assert abs(self.tracks.velocity).max() < 1000
+            assert max(abs(self.tracks.table[way]).max() for way in ("east", "north")) < 1000
 
 
 def places(node, path=()):

@@ -5,11 +5,11 @@ import math
 
 import pytest
 
+from rsud.control.tracking.tracks import Tracks
 from rsud.feeds.message import Message
 from rsud.network.zone import load_zone
 from rsud.simulation.play import simulate
 from rsud.telemetry.inbox import Inbox
-from rsud.telemetry.tracks import Tracks
 from tests.rig import ROOT, place, write_config
 from tests.telemetry.messages import OWN, T, configured
 
@@ -34,11 +34,11 @@ class Road:
         self.tracks.expire(self.now)
         self.tracks.update(self.inbox.take())
         slots = self.tracks.present()
-        return round((self.tracks.lon[slots[0]] - 8) / (place(1)[1] - 8)) if len(slots) else None
+        return round((self.tracks.table["lon"][slots[0]] - 8) / (place(1)[1] - 8)) if len(slots) else None
 
     @property
     def velocity(self):
-        return tuple(self.tracks.velocity[self.tracks.present()[0]])
+        return self.tracks.table[["east", "north"]][self.tracks.present()[0]].item()
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rsud.config import Config
+from rsud.control.tracking.absence import SLOWEST_USUAL_S
 from rsud.errors import InputError
 from rsud.feeds import trace
 from rsud.feeds.judging import believed_reports
@@ -53,7 +54,9 @@ def read_traffic(path: Path, catalog: Catalog, config: Config) -> Demand:
         began, ended = began if last else report.received, report.received
         gap, last[report.id] = ended - last.get(report.id, -math.inf), ended
         cell = _cell(report, catalog)
-        stay = gap if gap <= config.control.vehicle_timeout_s else config.control.period_s
+        stay = (
+            gap if gap <= (config.control.vehicle_timeout_s or SLOWEST_USUAL_S) else config.control.period_s
+        )
         stays[cell][int((ended - began) // WINDOW_S)] += stay
         sums[cell] = [a + b for a, b in zip(sums[cell], (report.lat, report.lon, 1), strict=True)]
         if len(sums) > MOST_POINTS:

@@ -9,6 +9,7 @@ from rsud.errors import InputError, require
 from rsud.telemetry.report import Refusal, Report, checked
 
 FIRST_BYTE = b"\n"  # the tag of the header, which every feed message has
+_OLDEST_S = 1_800  # a greater difference is a time zone or a unit, and no age
 
 
 def bindings() -> ModuleType:
@@ -23,7 +24,8 @@ def _feed_message() -> Any:
         return None
 
 
-def entities(payload: bytes) -> Sequence[Any]:
+def entities(payload: bytes) -> tuple[Sequence[Any], int]:
+    """Its entities, and the time at which the message was made, or 0."""
     if _feed_message() is None:
         raise Refusal("gtfs_extra_missing")
     from google.protobuf.message import DecodeError
@@ -34,10 +36,10 @@ def entities(payload: bytes) -> Sequence[Any]:
         raise Refusal("undecodable") from None
     if not feed.header.gtfs_realtime_version:  # protobuf takes much that is not a feed message
         raise Refusal("undecodable")
-    return feed.entity  # type: ignore[no-any-return]
+    return feed.entity, feed.header.timestamp
 
 
-def report(entity: Any, topic: str) -> Report:
+def report(made_at: int, entity: Any, topic: str) -> Report:
     if entity.is_deleted or not entity.HasField("vehicle"):
         raise Refusal("other_message")
     vehicle, position = entity.vehicle, entity.vehicle.position
@@ -47,4 +49,8 @@ def report(entity: Any, topic: str) -> Report:
         for name, digits in (("latitude", 6), ("longitude", 6), ("speed", 3), ("bearing", 3))
     )
     name = vehicle.vehicle.id or entity.id or None
-    return checked(name, lat, lon, speed, heading, float(vehicle.timestamp) or None)
+    found = checked(name, lat, lon, speed, heading, float(vehicle.timestamp) or None)
+    # Both times are the sender's, so their difference holds whatever its clock shows.
+    if vehicle.timestamp and 0 < made_at - vehicle.timestamp <= _OLDEST_S:
+        found.stated_age = float(made_at - vehicle.timestamp)
+    return found
