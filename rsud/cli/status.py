@@ -84,10 +84,24 @@ def _rows(state: dict[str, Any]) -> list[tuple[str, object]]:
         ("state", f"online, {cycle['mode']}"),
         ("RSUs on", f"{cycle['rsus_on']} of {state['rsus']}, {cycle['watts']:.0f} W"),
         ("vehicles", f"{cycle['vehicles']}, {cycle['uncovered']} without service"),
+        ("covered", _covered(state.get("covered", {}))),
+        ("feed", _feed(state.get("feed", {}))),
         ("last cycle", f"number {cycle['seq']}, {cycle['cycle_ms']:.0f} ms"),
         ("gamma", f"{state['gamma']:g}"),
         ("energy saved", f"{saved / 1000:.3f} kWh ({share:.1%}) in {energy['seconds'] / 3600:.1f} h"),
         ("pinned", ", ".join(pins) or "none"),
         ("faulty", ", ".join(state["faulty"]) or "none"),
         ("refused", ", ".join(f"{count} {reason}" for reason, count in state["refused"].items()) or "none"),
+        *(("warning", text) for text in state.get("warnings", {}).values()),
     ]
+
+
+def _covered(shares: dict[str, float | None]) -> str:
+    known = [f"{share:.3%} in the last {span}" for span, share in shares.items() if share is not None]
+    return ", ".join(known) or "nothing judged yet"
+
+
+def _feed(feed: dict[str, float | None]) -> str:
+    if feed.get("interval_s") is None:
+        return "no vehicle has reported twice yet"
+    return f"a fix every {feed['interval_s']:g} s, {feed['delay_s']:g} s old on arrival"

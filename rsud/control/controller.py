@@ -7,7 +7,7 @@ import numpy as np
 
 from rsud.arrays import Flags, Ints
 from rsud.control.assignment import assign
-from rsud.control.audit import Audit
+from rsud.control.audit import DAY_S, HOUR_S, Audit
 from rsud.control.decision import Decision
 from rsud.control.doubt import doubts
 from rsud.control.forecast import Forecast, lead_time
@@ -61,6 +61,10 @@ class Controller:
     @property
     def feed(self) -> dict[str, float | None]:
         return {"interval_s": self.pace.interval_s, "delay_s": self.pace.delay_s}
+
+    @property
+    def covered(self) -> dict[str, float | None]:
+        return {"hour": self.audit.covered(HOUR_S), "day": self.audit.covered(DAY_S)}
 
     def warnings(self) -> dict[str, str]:
         """By key: the configured times that the feed is too slow for."""

@@ -11,13 +11,14 @@ from rsud.network.coverage import Coverage, spots
 
 OLD_S = 3.0  # a fix that is older than this says too little about the way that its vehicle took
 _CELL_M, _MOST_PLACES = 40.0, 40_000
-_DETOUR = 0.8  # a road is no straight line
+_AROUND = 0.7 * np.array([(0, 0), (1, 0), (0, 1), (-1, 0), (0, -1)])  # of the range
 
 
 class Margin:
     def __init__(self, coverage: Coverage) -> None:
-        # RSUs stand by roads, so their places stand in for the roads where nobody has been heard yet.
-        self.places = np.column_stack([coverage.grid.x, coverage.grid.y])
+        # RSUs stand by roads, so the places around them stand in for roads where nobody has been heard.
+        sites, range_m = np.column_stack([coverage.grid.x, coverage.grid.y]), coverage.grid.range_m[:, None]
+        self.places = np.vstack([sites + range_m * way for way in _AROUND])
         self._cells: set[tuple[float, float]] = set()
 
     def learn(self, fleet: Fleet, coverage: Coverage) -> None:
@@ -31,7 +32,7 @@ class Margin:
 
     def needs(self, fleet: Fleet, coverage: Coverage, lead_s: float) -> Needs:
         old = fleet.most_age > OLD_S
-        radius = _DETOUR * farthest(fleet.speed[old], fleet.most_age[old] + lead_s)
+        radius = farthest(fleet.speed[old], fleet.most_age[old] + lead_s)
         near = np.zeros(len(self.places) * old.any(), np.bool_)
         _within(self.places, fleet.fix[old], radius, near)
         stretch = spots(self.places[np.flatnonzero(near)])

@@ -51,11 +51,20 @@ def _gauges(snapshot: Snapshot) -> Iterator[Metric]:
         ("cost_watts", "Objective value of the last answer.", cycle["cost"]),
         ("bound_watts", "Proven lower bound on that objective.", cycle["bound"]),
         ("gamma", "Watts paid per unit of poor service.", snapshot.gamma),
+        ("feed_interval_seconds", "Median time between a vehicle's fixes.", snapshot.feed["interval_s"]),
+        ("feed_delay_seconds", "Median age of a fix on arrival.", snapshot.feed["delay_s"]),
         ("cycle_duration_seconds", "Time from the last tick to its last message.", cycle["cycle_ms"] / 1000),
         ("solve_duration_seconds", "Time that the last solve took.", cycle["solve_ms"] / 1000),
     ):
         if value is not None:
             yield GaugeMetricFamily(f"rsud_{name}", meaning, float(value))
+    covered = GaugeMetricFamily(
+        "rsud_covered_ratio", "Vehicle-seconds in reach that had an awake RSU.", labels=["last"]
+    )
+    for span, share in snapshot.covered.items():
+        if share is not None:
+            covered.add_metric([span], share)
+    yield covered
     modes = GaugeMetricFamily("rsud_mode", "1 for the present mode.", labels=["mode"])
     for mode in Mode:
         modes.add_metric([mode.value], int(mode == cycle["mode"]))

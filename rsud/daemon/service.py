@@ -40,6 +40,7 @@ from rsud.topics import Topics, is_output
 
 _NEEDS_RESTART = "zone", "state_dir", "mqtt", "http"
 _RSU_STATES = "on", "off", "waking", "fault"
+_WARN_EVERY_S = 600.0
 _AHEAD = 0.12  # of a period
 
 
@@ -65,7 +66,7 @@ class Daemon:
         self.snapshot: Snapshot | None = None
         self.totals: Counter[str] = Counter()
         self._recent: deque[dict[str, Any]] = deque(maxlen=50)
-        self._refusals = 0
+        self._refusals, self._warn_at = 0, 0.0
         self._faulty: set[str] = set()
         self._cycling, self._hangup = asyncio.Lock(), asyncio.Event()
         self._finish_s = 0.0  # what deciding and publishing took lately
@@ -168,6 +169,9 @@ class Daemon:
         if controller.inbox.refused.total() > self._refusals:
             self._refusals = controller.inbox.refused.total()
             log.warning("telemetry_refused", totals=dict(controller.inbox.refused))
+        if (warnings := controller.warnings()) and time.monotonic() >= self._warn_at:
+            self._warn_at = time.monotonic() + _WARN_EVERY_S
+            log.warning("feed_too_slow", keys=list(warnings), cause=". ".join(warnings.values()))
         faulty = {zone.sites.ids[n] for n in np.flatnonzero(controller.board.faulty)}
         for rsu in faulty - self._faulty:
             log.warning("rsu_fault", rsu=rsu)
@@ -233,6 +237,9 @@ class Daemon:
             "rsus": len(controller.zone.sites),
             "cycle": self.snapshot and self.snapshot.cycle,
             "energy": self.state.energy,
+            "feed": controller.feed,
+            "covered": controller.covered,
+            "warnings": controller.warnings(),
             "pins": pins,
             "faulty": sorted(self._faulty),
             "refused": dict(controller.inbox.refused),

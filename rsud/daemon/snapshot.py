@@ -29,6 +29,8 @@ class Snapshot:
     gamma: float
     cycle: dict[str, Any]  # as published
     energy: Energy
+    feed: dict[str, float | None]  # this and the next: as in the status
+    covered: dict[str, float | None]
     totals: dict[str, int]  # since the start: cycles, late_cycles, errors, switches, handovers, reports, ...
     refused: dict[str, int]
     recent_switches: list[dict[str, Any]]  # t, rsu, state, reason; the newest last
@@ -61,6 +63,8 @@ def take_snapshot(
         controller.model.gamma,
         cycle,
         copy.copy(energy),
+        controller.feed,
+        controller.covered,
         totals,
         dict(controller.inbox.refused),
         recent,

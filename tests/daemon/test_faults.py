@@ -56,6 +56,16 @@ def test_a_broker_that_restarts_empty_gets_the_whole_state_and_nothing_older(rig
     assert min(command["seq"] for command in late.payloads("/command")) > last_seq
 
 
+def test_after_a_reconnect_nothing_goes_off_until_telemetry_is_heard_again(road):
+    road.traffic.vehicles.clear()
+    road.broker.close()
+    wait_for(lambda: road.daemon.events("broker_down"))
+    road.broker.start()
+    wait_for(lambda: len(road.daemon.events("connected")) == 2)
+    assert {(c["mode"], c["rsus_on"]) for c in road.client.wait_cycles(15)[2:]} == {("listening", 4)}
+    assert follows_traffic(road, 0, "a")
+
+
 def test_a_frozen_broker_is_given_up_and_found_again(settle):
     road = settle(mqtt={"keepalive_s": 1})
     road.broker.process.send_signal(signal.SIGSTOP)

@@ -9,7 +9,7 @@ import urllib.request
 import pytest
 
 from rsud.bus.broker import free_port
-from tests.rig import need, rsud, wait_for, write_sites
+from tests.rig import need, place, rsud, wait_for, write_sites
 
 TWINS = {"a": 0, "b": 100, "c": 1200}  # either of the first two reaches the car
 
@@ -22,10 +22,23 @@ def test_status_is_a_health_check(road):
     assert "1 of 4" in rsud("status", "--config", road.config).stdout
     status = json.loads(rsud("status", "--config", road.config, "--json").stdout)
     assert (status["healthy"], status["cycle"]["vehicles"]) == (True, 1)
+    assert status["feed"] == {"interval_s": pytest.approx(0.2, abs=0.15), "delay_s": 0}
+    wait_for(lambda: road.client.last("/status")["covered"] == {"hour": 1, "day": 1})
+    assert "100.000% in the last hour" in rsud("status", "--config", road.config).stdout
     road.daemon.stop()
     assert "offline" in rsud("status", "--config", road.config, code=1).stdout
     road.broker.close()
     assert "unreachable" in rsud("status", "--config", road.config, code=1).stdout
+
+
+def test_a_timeout_that_the_feed_is_too_slow_for_is_named(road):
+    lat, lon = place(1200)
+    for _ in range(3):
+        road.client.publish("/telemetry/bus", {"lat": lat, "lon": lon})
+        road.client.wait_cycles(8)
+    assert wait_for(lambda: road.daemon.events("feed_too_slow"))[0]["keys"] == ["control.vehicle_timeout_s"]
+    wait_for(lambda: road.client.last("/status")["warnings"])
+    assert "control.vehicle_timeout_s is 1," in rsud("status", "--config", road.config).stdout
 
 
 def test_orders_are_obeyed_answered_and_logged(settle):
@@ -103,7 +116,9 @@ def test_metrics_are_clean_and_health_follows_the_broker(settle):
         except urllib.error.HTTPError as error:
             return error.code, b""
 
+    wait_for(lambda: b'\nrsud_covered_ratio{last="day"} 1.0\n' in get("/metrics")[1])
     text = get("/metrics")[1]
+    assert b"\nrsud_feed_interval_seconds 0." in text and b"\nrsud_feed_delay_seconds 0.0" in text
     assert b"\nrsud_rsus_on 1.0\n" in text
     check = subprocess.run([promtool, "check", "metrics"], input=text, capture_output=True)
     assert (check.returncode, check.stderr) == (0, b"")

@@ -40,6 +40,7 @@ def spacing(browser):
 def test_it_shows_the_figures_and_asks_nobody_else(browser, road):
     visit(browser, road)
     shows(browser, zone="test", watts="39.4 W", saving="27.5% less", served="100%", count_asleep="3")
+    shows(browser, covered="100.0%", feed_note="0.0 s old on arrival")
     shows(browser, gap="0.00%", always_on="Dashed: always on, 54.4 W")
     assert browser.text("#cycle-note").startswith("deadline 160 ms")
     assert on_map(browser, "map.sites.area[0][2][1]") == pytest.approx(11_120, abs=1)  # 0.1 degrees north

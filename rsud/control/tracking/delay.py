@@ -13,7 +13,7 @@ from rsud.control.tracking.table import LONGEST_DELAY_S, Record
 from rsud.jit import inner
 
 _LONGEST_LAG_S, _EARLIEST_S = 120.0, -1.0  # beyond these, a lag is a wrong clock
-_DRIFT = 0.002  # seconds a second; far more than a quartz loses, so no drift passes for a queue
+_DRIFT = 0.0005  # seconds a second; more than a quartz loses, so no drift passes for a queue
 _JITTER_S = 1.0  # a time in whole seconds makes the lag vary by this much
 
 

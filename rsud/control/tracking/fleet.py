@@ -66,7 +66,7 @@ def survey(tracks: Tracks, zone: Zone, coverage: Coverage, now: float, lookahead
         way_m = np.maximum(speed, _SLOWEST_APPROACH) * (lookahead_s + most_age)
         near = np.flatnonzero(owned | (coverage.outside(vectors[0]) <= way_m))
         slot, owned = slot[near], owned[near]
-        names, vectors, numbers = (part.take(near, axis=1) for part in (names, vectors, numbers))
+        names, vectors, numbers = names.take(near, 1), vectors.take(near, 1), numbers.take(near, 1)
         own_xy = np.where(owned[:, None], vectors[1], np.nan)
     heard = numbers[5] < zone.config.control.period_s
     return Fleet(slot, *names, *vectors, *numbers[:5], heard, owned, coverage.links_at(own_xy))  # type: ignore[call-arg]

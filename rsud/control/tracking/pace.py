@@ -19,7 +19,7 @@ class Pace:
         self._measured_at = -np.inf
 
     def measure(self, tracks: Tracks, now: float) -> None:
-        if now - self._measured_at < _MEASURE_EVERY_S:
+        if now - self._measured_at < _MEASURE_EVERY_S and self.interval_s is not None:
             return
         self._measured_at, table = now, tracks.table
         known = ((table["key"] >= 0) & (table["interval"] > 0)).nonzero()[0]

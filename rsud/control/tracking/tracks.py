@@ -36,7 +36,7 @@ class Tracks:
     def present(self) -> Ints:
         """The slots of the vehicles that have not left, oldest vehicle first."""
         key = self.table["key"]
-        return key.argsort()[len(key) - self._count :]  # type: ignore[no-any-return]
+        return key.argsort()[len(key) - self._count :]
 
     def was_deaf(self, now: float) -> None:
         """Nothing could be heard until now, so the silences so far say nothing about their senders."""
@@ -55,7 +55,7 @@ class Tracks:
         if not now - self._faded_at < _FADE_EVERY_S:
             self.gaps.fade(_FADE_EVERY_S)
             self._faded_at = now
-        return left[:leaving]  # type: ignore[no-any-return]
+        return left[:leaving]
 
     def update(self, reports: list[Report]) -> Flags:
         """Apply at most one report per vehicle, and say which of them were believed."""

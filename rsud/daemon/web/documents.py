@@ -67,6 +67,8 @@ def _frame(snapshot: Snapshot) -> dict[str, Any]:
         "cycle": snapshot.cycle,
         "late_cycles": snapshot.totals.get("late_cycles", 0),
         "energy": snapshot.energy,
+        "feed": snapshot.feed,
+        "covered": snapshot.covered,
         "watts": snapshot.recent_watts,
         "switches": snapshot.recent_switches,
         "rsus": {

@@ -35,7 +35,7 @@ export function showStatus(status, frame) {
 }
 
 export function showFrame(frame) {
-  const { cycle, energy, rsus } = frame, served = cycle.vehicles - cycle.uncovered;
+  const { cycle, energy, rsus, feed, covered } = frame, served = cycle.vehicles - cycle.uncovered;
   const savedWh = energy.always_on_wh - energy.used_wh, deadlineMs = 1000 * frame.deadline_s;
   const hasGap = cycle.cost != null && cycle.bound != null;
   document.title = `rsud: ${frame.zone}`;
@@ -50,6 +50,10 @@ export function showFrame(frame) {
     served: percent(served, cycle.vehicles),
     "served-note": `${number(served)} of ${number(cycle.vehicles)}`
       + (cycle.out_of_range ? `, ${number(cycle.out_of_range)} out of range` : ""),
+    covered: roundedDown(covered.hour),
+    "covered-note": covered.day === null ? "nothing judged yet" : `last hour; ${roundedDown(covered.day)} last day`,
+    feed: feed.interval_s === null ? "–" : `${number(feed.interval_s, 1)} s`,
+    "feed-note": feed.delay_s === null ? "not known yet" : `${number(feed.delay_s, 1)} s old on arrival`,
     cycle: `${number(cycle.cycle_ms)} ms`,
     "cycle-note": `deadline ${number(deadlineMs)} ms` + (frame.late_cycles ? `, ${number(frame.late_cycles)} late` : ""),
     gap: hasGap ? `${number(cycle.cost ? 100 * Math.max(0, 1 - cycle.bound / cycle.cost) : 0, 2)}%` : "–",
@@ -65,6 +69,11 @@ export function showFrame(frame) {
   $("served").classList.toggle("alarm", cycle.uncovered > cycle.out_of_range);
   showChart(frame);
   showSwitches(frame.switches.slice(-SWITCHES).reverse());
+}
+
+// So that 100% means all.
+function roundedDown(share) {
+  return share === null ? "–" : `${number(Math.floor(share * 1000 + 1e-6) / 10, 1)}%`;
 }
 
 export function showRsu(sites, frame, n) {
