@@ -14,7 +14,8 @@ from rsud.cli.common import print_table
 from rsud.config import Config
 from rsud.network.sites import read_sites
 from rsud.network.zone import Zone
-from rsud.simulation.play import FIXED, simulate
+from rsud.simulation.play import simulate
+from rsud.simulation.results import FIXED
 from tests.judge import degraded, judged
 
 COLUMNS = "covered", "served", "RSUs on", "switches/min", "stranded"

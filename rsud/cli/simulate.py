@@ -5,11 +5,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rsud.cli.common import AsJson, ConfigFile, compile_notice, output_file, print_json, print_table, progress
+from rsud.cli.common import (
+    AsJson,
+    ConfigFile,
+    compile_notice,
+    output_file,
+    print_json,
+    print_table,
+    progress,
+    say,
+)
 from rsud.errors import InputError
 
 if TYPE_CHECKING:
-    from rsud.simulation.play import Results
+    from rsud.simulation.results import Results
 
 
 def simulate(
@@ -19,7 +28,10 @@ def simulate(
         str | None, typer.Option(help="One or more, such as 0,10,30.  [default: the configuration's]")
     ] = None,
     compare: Annotated[
-        bool, typer.Option("--compare", help="Also play always-on, a fixed set and the paper.")
+        bool,
+        typer.Option(
+            "--compare", help="Also play always-on, a fixed set, a timetable, a geofence and the paper."
+        ),
     ] = False,
     messages: Annotated[
         Path | None, typer.Option(help="Write each message of the first gamma, as a JSON line.")
@@ -29,7 +41,7 @@ def simulate(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Play a feed through the controller, with no broker, and say what it saves.
+    """Play a feed through the controller, with no broker, and say what it covers and saves.
 
     Example: rsud simulate sim_feeds/day.fcd.xml --config config/rsud.toml --compare --gamma 0,10
     """
@@ -65,17 +77,10 @@ def simulate(
             )
         if page:
             page.write(render(results, feed.name))
+    for warning in results.warnings.values():
+        say(f"warning: {warning}")
     if as_json:
-        scores = [asdict(score) for score, _ in results.runs]
-        print_json(
-            {
-                **scores[0],
-                "rsus": len(zone.sites),
-                "reports": results.reports,
-                "refused": results.refused,
-                "policies": scores,
-            }
-        )
+        print_json(_summary(results))
     else:
         _print(results)
 
@@ -92,29 +97,56 @@ def _gammas(text: str) -> list[float]:
     return list(dict.fromkeys(gammas))
 
 
-def _print(results: "Results") -> None:
-    from rsud.simulation.report.figures import served_share
+def _summary(results: "Results") -> dict[str, Any]:
+    rows = [
+        {
+            "covered": score.covered,
+            **asdict(score),
+            "saved": None if results.no_saving else score.saved,
+            "as_good_as_rsud": results.as_good_as_rsud(score),
+        }
+        for score in results.scores
+    ]
+    return {
+        **rows[0],
+        "no_saving": results.no_saving and asdict(results.no_saving),
+        "warnings": results.warnings,
+        "feed": results.feed,
+        "rsus": len(results.zone.sites),
+        "reports": results.reports,
+        "refused": results.refused,
+        "policies": rows,
+    }
 
-    first = results.runs[0][0]
-    print(f"{results.reports} reports, {len(results.zone.sites)} RSUs, {first.seconds:.0f} s counted\n")
-    header = "policy", "gamma", "kWh", "saved", "RSUs on", "served", "Mb/s", "switches/min", "handovers/min"
+
+def _print(results: "Results") -> None:
+    from rsud.simulation.report.figures import covered_share, served_share
+    from rsud.simulation.report.sentences import feed_timing, rivals_as_good, settings
+
+    first = results.scores[0]
+    print(f"{results.reports} reports, {len(results.zone.sites)} RSUs, {first.seconds:.0f} s counted")
+    print(feed_timing(results), end="\n\n")
+    header = "policy", "gamma", "covered", "kWh", "saved", "RSUs on", "served", "Mb/s"
     rows = [
         (
             score.policy,
             f"{score.gamma:g}",
+            covered_share(score),
             f"{score.kwh:.4f}",
-            f"{score.saved:.1%}",
+            "-" if results.no_saving else f"{score.saved:.1%}",
             f"{score.rsus_on:.1f}",
-            "-" if score.served is None else served_share(score),
+            served_share(score),
             "-" if score.mean_mbps is None else f"{score.mean_mbps:.1f}",
             f"{score.switches_per_min:.1f}",
             f"{score.handovers_per_min:.2f}",
         )
-        for score, _ in results.runs
+        for score in results.scores
     ]
-    print_table(rows, header)
-    if first.served is None:
-        print("\nNo vehicle was judged: the feed is very short, or runs nowhere near these sites.")
+    print_table(rows, (*header, "switches/min", "handovers/min"))
+    if results.no_saving:
+        print(f"\nNo saving is stated: {results.no_saving.reason}.")
+    for sentences in filter(None, (rivals_as_good(results), settings(results))):
+        print("", *sentences, sep="\n")
     if first.out_of_range:
         print(f"\nOut of every RSU's range, and not judged: {first.out_of_range} reports")
     if results.refused:

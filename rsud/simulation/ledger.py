@@ -1,16 +1,22 @@
-"""Scoring a policy from outside: each report is judged against the orders that were out before it."""
+"""Scoring a policy from outside: each second and each report is judged against the orders out before it."""
 
+import math
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
 from rsud.arrays import Flags, Floats, Ints, carry_over, lookup
+from rsud.control.audit import Audit
+from rsud.control.model import Tick
 from rsud.control.tracking.fleet import Fleet
+from rsud.control.tracking.paths import Visits
 from rsud.network.coverage import Coverage
 from rsud.network.radio import throughput_mbps
 from rsud.network.sites import Sites
 from rsud.network.zone import Zone
 
+SENDING_S = 0.005  # commands leave a moment after their tick, as the daemon's do
 _MOST_CELLS, _FINEST_CELL_M = 300, 10.0  # along a side
 
 
@@ -18,6 +24,7 @@ _MOST_CELLS, _FINEST_CELL_M = 300, 10.0  # along a side
 class Score:
     policy: str
     gamma: float
+    covered: float | None  # share of `vehicle_seconds` with an awake RSU in reach; None if there was none
     seconds: float
     kwh: float
     saved: float  # share of the always-on energy
@@ -29,6 +36,9 @@ class Score:
     judged: int  # the reports that `served` is a share of
     unserved: int
     out_of_range: int  # reports that no RSU reaches, whatever the policy
+    vehicle_seconds: int  # within some site's reach
+    uncovered_seconds: int
+    setting: str | None  # what a tuned rival was set to
 
 
 class Tally:
@@ -54,31 +64,35 @@ class Tally:
 class Course:
     """How a run went."""
 
-    watts: Floats  # this and the next three: per period
+    watts: Floats  # this and the next four: per period
     rsus_on: Floats
     vehicles: Floats
+    uncovered: Floats  # vehicles in a site's reach with no RSU awake
     unserved: Floats
     settling: int  # so many periods at the start count for nothing
     on_share: Floats  # per RSU
-    traffic: Tally  # of the reports that were judged
-    failures: Tally  # of those that were not served
+    traffic: Tally  # of the vehicle-seconds in reach
+    dark: Tally  # of those that were not covered
+    failures: Tally  # of the reports that were not served
 
 
 class Ledger:
-    """Counts from `start` on, and a vehicle once there has been time to wake an RSU for it."""
+    """`covered` excuses no vehicle. `served` counts one once there has been time to wake an RSU for it."""
 
-    def __init__(self, zone: Zone, coverage: Coverage, start: float) -> None:
-        self.zone, self.coverage, self.start = zone, coverage, start
+    def __init__(self, zone: Zone, coverage: Coverage) -> None:
+        self.zone, self.coverage, self.audit = zone, coverage, Audit(coverage)
         self.awake_at = np.full(len(zone.sites), -np.inf)
         self.key, self.rsu = np.zeros((2, 0), np.int64)
         self.counts_from = np.zeros(0)
         self.rows: list[tuple[float, ...]] = []
-        self.settling = 0
-        self._count_afresh()
+        self.count_from(-math.inf)
 
-    def _count_afresh(self) -> None:
+    def count_from(self, now: float) -> None:
+        """Leave out all before this tick, which is yet to be entered."""
+        self.start, self.settling = now, len(self.rows)
         self.periods_on = np.zeros(len(self.zone.sites))
-        self.traffic, self.failures = Tally(self.zone.sites), Tally(self.zone.sites)
+        self.traffic, self.dark, self.failures = (Tally(self.zone.sites) for _ in range(3))
+        self.uncovered: Counter[int] = Counter()  # vehicles, by second
 
     def awake(self, now: float) -> Flags:
         return self.awake_at <= now + 1e-6
@@ -86,37 +100,48 @@ class Ledger:
     def current(self, fleet: Fleet) -> Ints:
         return carry_over(self.rsu, lookup(self.key, fleet.key), -1)
 
-    def enter(self, now: float, fleet: Fleet, is_on: Flags, rsu: Ints) -> None:
-        """Judge this period's reports, then record its decision."""
-        sites, period_s = self.zone.sites, self.zone.config.control.period_s
-        old, grace_s = self.current(fleet), sites.wake_s.max() + 2 * period_s
+    def enter(self, tick: Tick, is_on: Flags, rsu: Ints) -> None:
+        """Judge what this tick has learnt, then record its decision."""
+        now, fleet, sites = tick.now, tick.fleet, self.zone.sites
+        self.audit.record(now, self.awake_at)
+        self.visit(tick.visits)
+        old, grace_s = self.current(fleet), sites.wake_s.max() + 2 * self.zone.config.control.period_s
         self.counts_from = carry_over(self.counts_from, lookup(self.key, fleet.key), now + grace_s)
-        fresh, in_range = fleet.owned & fleet.heard, fleet.links.counts > 0
+        fresh, in_range = fleet.owned & fleet.heard, self.coverage.signatures_at(fleet.fix) != 0
         judged = fresh & in_range & (self.counts_from <= now + 1e-6)
-        reach = self.coverage.reach(old, fleet.xy)
+        reach = self.coverage.reach(old, fleet.fix)
         served = judged & (old >= 0) & self.awake(now)[old] & (reach <= 1)
         switched = is_on != (self.awake_at < np.inf)
-        self.awake_at[switched] = np.where(is_on, now + sites.wake_s, np.inf)[switched]
+        self.awake_at[switched] = np.where(is_on, now + SENDING_S + sites.wake_s, np.inf)[switched]
         handovers = (old >= 0) & (rsu >= 0) & (old != rsu)
         self.key, self.rsu = fleet.key, rsu
-        if self.rows and self.rows[-1][0] < self.start <= now:  # a feed that ends sooner is counted whole
-            self.settling = len(self.rows)
-            self._count_afresh()
         counts = [flags.sum() for flags in (is_on, switched, handovers, fleet.owned, judged, served)]
         mbps, beyond = throughput_mbps(reach[served]).sum(), (fresh & ~in_range).sum()
         self.rows.append((now, sites.watts(is_on), mbps, *map(float, counts), float(beyond)))
         self.periods_on += is_on
-        self.traffic.add(fleet.xy[judged])
-        self.failures.add(fleet.xy[judged & ~served])
+        self.failures.add(fleet.fix[judged & ~served])
 
-    def close(self, policy: str, gamma: float) -> tuple[Score, Course]:
-        table, period_s = np.array(self.rows)[:, 1:], self.zone.config.control.period_s
+    def visit(self, visits: Visits) -> None:
+        if not len(visits.second):
+            return
+        in_reach, covered = self.audit.judge(visits)
+        counts = in_reach & (visits.second > self.start)
+        self.traffic.add(visits.xy[counts])
+        if (dark := counts & ~covered).any():
+            self.dark.add(visits.xy[dark])
+            self.uncovered.update(visits.second[dark].tolist())
+
+    def close(self, policy: str, gamma: float, setting: str | None = None) -> tuple[Score, Course]:
+        rows, period_s = np.array(self.rows), self.zone.config.control.period_s
+        times, table = rows[:, 0], rows[:, 1:]
         periods, totals = len(table) - self.settling, table[self.settling :].sum(axis=0).tolist()
         watts, mbps, on, switches, handovers, vehicles, judged, served, out_of_range = totals
+        vehicle_seconds, uncovered = int(self.traffic.counts.sum()), self.uncovered.total()
         always_on = float(self.zone.sites.on_watts.sum()) * periods
         score = Score(
             policy,
             gamma,
+            covered=1 - uncovered / vehicle_seconds if vehicle_seconds else None,
             seconds=periods * period_s,
             kwh=watts * period_s / 3.6e6,
             saved=round(1 - watts / always_on, 12) + 0.0 if always_on else 0.0,
@@ -128,10 +153,22 @@ class Ledger:
             judged=round(judged),
             unserved=round(judged - served),
             out_of_range=round(out_of_range),
+            vehicle_seconds=vehicle_seconds,
+            uncovered_seconds=uncovered,
+            setting=setting,
         )
         watts, _, on, _, _, vehicles, judged, served, _ = table.T
-        on_share = self.periods_on / periods
+        period = np.maximum(np.searchsorted(times, list(self.uncovered)) - 1, 0)
         course = Course(
-            watts, on, vehicles, judged - served, self.settling, on_share, self.traffic, self.failures
+            watts,
+            on,
+            vehicles,
+            np.bincount(period, list(self.uncovered.values()), len(times)) / max(1, period_s),
+            judged - served,
+            self.settling,
+            self.periods_on / periods,
+            self.traffic,
+            self.dark,
+            self.failures,
         )
         return score, course

@@ -1,36 +1,28 @@
 """Playing a feed through a controller, with no broker and no clock."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from rsud.control.controller import Controller
+from rsud.control.controller import Controller, Mode
 from rsud.control.decision import Decision
 from rsud.feeds.message import Message
 from rsud.network.zone import Zone
-from rsud.simulation.ledger import Course, Ledger, Score
-from rsud.simulation.rivals import Hindsight, afresh, fixed
+from rsud.simulation.evidence import Evidence
+from rsud.simulation.ledger import SENDING_S, Course, Ledger, Score
+from rsud.simulation.results import RSUD, Results
+from rsud.simulation.rivals.lineup import RIVALS, Lineup, Scout
 from rsud.solver.engine import Engine
 from rsud.topics import Topics
 
 Feed = Callable[[], Iterable[Message]]  # it can be played again and again
 Publish = Callable[[float, str, dict[str, Any]], object]
 
-RSUD, ALWAYS_ON, FIXED, PAPER = "rsud", "always on", "best fixed set", "paper, afresh"
 _ITERATIONS_PER_S = 1_500  # of deadline: work stands in for time, so that a run repeats
 _SKIPPED_S = 3_600.0  # a longer gap in a feed is left out
-
-
-@dataclass
-class Results:
-    zone: Zone
-    runs: list[tuple[Score, Course]] = field(default_factory=list)  # rsud first at each gamma
-    reports: int = 0
-    refused: Counter[str] = field(default_factory=Counter)
 
 
 def simulate(
@@ -43,26 +35,30 @@ def simulate(
             zone.config, cost=msgspec.structs.replace(zone.config.cost, gamma=gamma)
         )
         controller = Controller(replace(zone, config=config))
-        hindsight = Hindsight(controller) if compare else None
-        ledger = _play_rsud(controller, feed, hindsight, None if results.runs else publish)
+        evidence, scout = Evidence(controller), Scout(controller) if compare else None
+        ledger = _play_rsud(controller, feed, evidence, scout, None if results.runs else publish)
         results.reports, results.refused = controller.inbox.reports, controller.inbox.refused
-        if ledger is None or not results.reports:
+        if not results.reports:
             break
-        results.runs.append(ledger.close(RSUD, gamma))
-        if hindsight:
-            ledgers = _play_rivals(Controller(controller.zone), feed, hindsight, ledger.start)
-            results.runs += [ledger.close(name, gamma) for name, ledger in ledgers.items()]
+        score, course = ledger.close(RSUD, gamma)
+        results.runs.append((score, course))
+        results.feed, results.warnings = evidence.feed, evidence.warnings
+        results.no_saving = evidence.no_saving(score, ledger.start)
+        if scout:
+            lineup = Lineup(scout, 1.0 if score.covered is None else score.covered)
+            results.runs += _play_rivals(Controller(controller.zone), feed, lineup, ledger.start)
     return results
 
 
 def _play_rsud(
-    controller: Controller, feed: Feed, hindsight: Hindsight | None, publish: Publish | None
-) -> Ledger | None:
-    zone, engine, ledger, now = controller.zone, Engine(), None, 0.0
+    controller: Controller, feed: Feed, evidence: Evidence, scout: Scout | None, publish: Publish | None
+) -> Ledger:
+    zone, engine, now = controller.zone, Engine(), 0.0
+    ledger = Ledger(zone, controller.model.coverage)
     control, cycle_topic = zone.config.control, Topics(zone.config.zone).cycle
 
     def send(decision: Decision) -> None:
-        controller.board.sent(now)
+        controller.board.sent(now + SENDING_S)
         if publish:
             for topic, payload, _ in decision.messages(zone, now):
                 publish(now, topic, payload)
@@ -77,11 +73,7 @@ def _play_rsud(
 
     renewed = -np.inf
     for now in _ticks(controller, feed()):
-        if ledger is None:
-            settled = now + max(
-                2 * (control.vehicle_timeout_s or 5), zone.sites.wake_s.max() + 2 * control.period_s
-            )
-            ledger = Ledger(zone, controller.model.coverage, settled)
+        if not ledger.rows:
             send(controller.all_on("start", now))
         if job := controller.prepare(now):
             job.budget.iterations = _ITERATIONS_PER_S * control.deadline
@@ -92,28 +84,45 @@ def _play_rsud(
         if now - renewed >= control.lease / 5:
             renewed = now
             announce("online")
-        assert controller.tick
-        fleet = controller.tick.fleet
-        ledger.enter(now, fleet, controller.board.is_on, np.maximum(controller.roster.of(fleet), -1))
-        if hindsight:
-            hindsight.watch(controller.tick)
+        tick = controller.tick
+        assert tick
+        # Counting starts when the first listening ends. A feed that ends sooner is counted whole.
+        if controller.mode is Mode.RUNNING and ledger.start == -np.inf:
+            ledger.count_from(now)
+            if scout:
+                scout.history.count_from(now)
+        ledger.enter(tick, controller.board.is_on, np.maximum(controller.roster.of(tick.fleet), -1))
+        evidence.watch(tick)
+        if scout:
+            scout.watch(tick)
+    evidence.look()
+    ledger.visit(visits := controller.last_visits(now))
+    if scout:
+        scout.visit(visits)
     return ledger
 
 
-def _play_rivals(controller: Controller, feed: Feed, hindsight: Hindsight, start: float) -> dict[str, Ledger]:
-    sets = {ALWAYS_ON: np.ones(len(controller.zone.sites), np.bool_), FIXED: hindsight.best_set()}
-    ledgers = {name: Ledger(controller.zone, controller.model.coverage, start) for name in (*sets, PAPER)}
+def _play_rivals(
+    controller: Controller, feed: Feed, lineup: Lineup, start: float
+) -> list[tuple[Score, Course]]:
+    zone, now = controller.zone, 0.0
+    ledgers = {rival: Ledger(zone, controller.model.coverage) for rival in RIVALS}
     controller.paused = True  # it only tracks the vehicles
-    for now in _ticks(controller, feed()):
+    for count, now in enumerate(_ticks(controller, feed())):
+        if not count:
+            controller.all_on("start", now)
         controller.prepare(now)
         tick = controller.tick
         assert tick
-        for name, ledger in ledgers.items():
-            decided = (
-                fixed(controller, tick, ledger, sets[name]) if name in sets else afresh(controller, tick)
-            )
-            ledger.enter(now, tick.fleet, *decided)
-    return ledgers
+        for rival, ledger in ledgers.items():
+            if now == start:
+                ledger.count_from(now)
+            ledger.enter(tick, *lineup.decide(rival, controller, tick, ledger))
+    visits = controller.last_visits(now)
+    for ledger in ledgers.values():
+        ledger.visit(visits)
+    gamma = zone.config.cost.gamma
+    return [ledger.close(rival, gamma, lineup.settings.get(rival)) for rival, ledger in ledgers.items()]
 
 
 def _ticks(controller: Controller, messages: Iterable[Message]) -> Iterator[float]:

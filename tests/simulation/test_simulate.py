@@ -8,7 +8,7 @@ import pytest
 from benchmarks.control import play
 from benchmarks.traffic import read_frames
 from rsud.feeds.city import City
-from rsud.simulation.play import ALWAYS_ON, FIXED, PAPER, RSUD
+from rsud.simulation.results import ALWAYS_ON, FIXED, PAPER, RSUD
 from tests.rig import REPOSITORY, rsud, shared
 
 EXAMPLE = REPOSITORY / "sim_feeds/day.fcd.xml", "--config", REPOSITORY / "config/rsud.toml"

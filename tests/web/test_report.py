@@ -26,11 +26,11 @@ def texts(browser, selector):
 def parked(browser, tmp_path):
     """Opens the report on cars that stand still, so many metres east. Returns the first score."""
 
-    def show(cars, seconds=40, name="feed", compare=False, **keys):
+    def show(cars, seconds=40, name="feed", compare=False, every=1, **keys):
         zone = load_zone(write_config(tmp_path, **keys))
         messages = [
             native_message(Topics("test"), t, f"car{n}", lat=lat, lon=lon, speed=0)
-            for t in range(seconds)
+            for t in range(0, seconds, every)
             for n, (lat, lon) in enumerate(map(place, cars))
         ]
         results = simulate(zone, lambda: messages, [10.0], compare)
@@ -74,24 +74,24 @@ def test_it_stands_alone_and_agrees_with_the_json(browser, tmp_path):
 def test_one_car_keeps_one_rsu_on(browser, parked):
     parked([0])
     # One of four is on: 13.6 + 3 * 8.6 W against 4 * 13.6 W.
-    assert texts(browser, "h1 em") == ["27.6% less energy", "100%"]
-    assert texts(browser, ".tiles dt + dd") == ["0.125 Wh", "131 kWh", "1.0", "0"]
+    assert texts(browser, "h1 em") == ["100%", "27.6% less energy"]
+    assert texts(browser, ".tiles dt + dd") == ["100%", "0.146 Wh", "131 kWh", "1.0", "0"]
     assert texts(browser, ".rsu title")[-2:] == ["d: on 0.0% of the time", "a: on 100.0% of the time"]
-    assert not texts(browser, ".map .cross, #policies")
+    assert not texts(browser, ".map .cross, .map .dark, .notice, #policies")
     assert "rsud's defaults" in browser.text("#basis")
 
 
 def test_every_failure_is_on_the_map_where_it_happened(browser, parked):
     score = parked([0, 1200, 1200, 1200, 9000], rsu={"capacity": 1, "on_watts": 20})
-    assert (score.judged, score.unserved, score.out_of_range) == (120, 60, 30)
-    assert browser.text("h1 .poor") == "50.0%"
-    assert texts(browser, ".map .cross") == ["60 reports not served"]
+    assert (score.judged, score.unserved, score.out_of_range) == (140, 70, 35)
+    assert texts(browser, ".tiles div:last-child dd") == ["70", "of 140 reports; 35 more were out of range"]
+    assert texts(browser, ".map .cross") == ["70 reports not served"]
     assert browser.text(".id:has(small)").startswith("d47.0000, 8.015")
     cross, rsu = browser.run("""[...document.querySelectorAll('.map .cross, .rsu')]
-        .filter((e) => /^(60|d:)/.test(e.textContent))
+        .filter((e) => /^(70|d:)/.test(e.textContent))
         .map((e) => e.getBBox()).map((box) => box.x + box.width / 2)""")
     assert cross == pytest.approx(rsu, abs=5)
-    assert "not judged: 30 reports" in browser.text("#basis")
+    assert "not judged: 35 reports" in browser.text("#basis")
     assert "defaults" not in browser.text("#basis")
 
 
@@ -103,10 +103,27 @@ def test_names_that_look_like_markup_stay_text(browser, parked):
     assert name[:-1] in browser.text("header")
 
 
-@pytest.mark.parametrize("cars, seconds", [([0], 1), ([9000], 20)])
-def test_without_a_judged_report_there_is_no_verdict(browser, parked, cars, seconds):
+@pytest.mark.parametrize("cars, seconds, cause", [([0], 1, "only 1 s"), ([9000], 20, "within reach")])
+def test_without_a_judged_report_there_is_no_verdict(browser, parked, cars, seconds, cause):
     parked(cars, seconds, compare=True)
     assert browser.text("h1").startswith("No verdict")
+    assert cause in browser.text("h1")
+    assert not texts(browser, ".tiles, .bar, .point, .notice")
+
+
+def test_dark_roads_lead_the_report_with_the_key_to_blame(browser, parked):
+    score = parked([0], seconds=200, every=20, control={"vehicle_timeout_s": 5})
+    assert browser.text("h1 .poor") == f"{int(1000 * score.covered) / 10}%"
+    assert "control.vehicle_timeout_s" in browser.text(".warning")
+    assert texts(browser, ".map .dark") == [f"{score.uncovered_seconds} vehicle-seconds not covered"]
+    assert "Vehicles not covered" in texts(browser, "#time figcaption")
+    assert "about every 20 s" in browser.text("#basis")
+
+
+def test_a_rival_that_is_as_good_is_named_under_the_verdict(browser, parked):
+    parked([0], compare=True)
+    named = [text.split(" is as good as rsud")[0] for text in texts(browser, ".rival")]
+    assert named == ['"best fixed set"', '"timetable"', '"geofence"', '"paper, afresh"']
 
 
 def test_one_rsu_that_draws_nothing(browser, parked):

@@ -1,4 +1,4 @@
-"""The report's map: how long each RSU was on, where vehicles drove, and where service failed."""
+"""The report's map: how long each RSU was on, where vehicles drove, and where they went without."""
 
 import math
 from xml.etree.ElementTree import Element
@@ -47,6 +47,7 @@ def city(sites: Sites, course: Course) -> Element:
         "svg",
         *_roads(course.traffic, view),
         *rsus,
+        *_rings(course.dark, view),
         *_crosses(course.failures, view),
         viewBox=f"0 0 {_WIDTH} {view.height}",
         role="img",
@@ -57,10 +58,15 @@ def city(sites: Sites, course: Course) -> Element:
         (_dial([0, 0], 7, 1 / 3), "On for this share of the time"),
         (_dial([0, 0], 7, 0), "Never on"),
         (tag("path.road", d="M-6 0H6", stroke_width=5), "Traffic"),
+        (tag("circle.dark", r=6), "No RSU awake"),
         (tag("path.cross", d=_cross(0, 0, 4.5)), "Service failed"),
     )
     figure = tag("figure", tag("div.map", picture, _scale_bar(view)), legend)
-    lists = *_duty(sites, course.on_share), *_worst(sites, xy, course.failures)
+    lists = (
+        *_duty(sites, course.on_share),
+        *_worst("Where no RSU was awake", "Vehicle-seconds", sites, xy, course.dark),
+        *_worst("Where service failed", "Reports", sites, xy, course.failures),
+    )
     return tag("div.city", figure, tag("div", *lists))
 
 
@@ -83,6 +89,21 @@ def _roads(traffic: Tally, view: _View) -> list[Element]:
     return [
         tag("path.road", d="".join(f"M{x} {y}h0" for x, y in dots.tolist()), stroke_width=width)
         for dots in (at, at[counts > np.median(counts)])
+    ]
+
+
+def _rings(dark: Tally, view: _View) -> list[Element]:
+    xy, counts = dark.places()
+    at, totals = _gathered(view(xy), counts.astype(float), _WIDTH / _MOST_CROSSES)
+    return [
+        tag(
+            "circle.dark",
+            tag("title", f"{counted(round(total), 'vehicle-second')} not covered"),
+            cx=x,
+            cy=y,
+            r=3 + 5 * math.sqrt(total / totals[0]),
+        )
+        for (x, y), total in zip(at.tolist(), totals.tolist(), strict=True)
     ]
 
 
@@ -135,10 +156,10 @@ def _duty(sites: Sites, share: Floats) -> list[Element]:
     return found + [tag("h3", "On the longest"), table(["RSU", "Time on"], named)] * bool(named)
 
 
-def _worst(sites: Sites, site_xy: Floats, failures: Tally) -> list[Element]:
-    """Where the most reports went unserved."""
+def _worst(title: str, unit: str, sites: Sites, site_xy: Floats, failures: Tally) -> list[Element]:
+    """The places with the most failures."""
     xy, counts = failures.places()
-    heading = tag("h3", "Where service failed")
+    heading = tag("h3", title)
     if not len(counts):
         return [heading, tag("p.note", "Nowhere.")]
     centres, totals = _gathered(xy, counts.astype(float), 100.0)
@@ -149,7 +170,7 @@ def _worst(sites: Sites, site_xy: Floats, failures: Tally) -> list[Element]:
         rows.append(row(tag("span.id", nearest, tag("small", f"{lat:.4f}, {lon:.4f}")), f"{total:,.0f}"))
     if rest := totals[_LISTED:].sum():
         rows.append(row(counted(len(totals) - _LISTED, "other place"), f"{rest:,.0f}"))
-    return [heading, table(["Near RSU", "Reports"], rows)]
+    return [heading, table(["Near RSU", unit], rows)]
 
 
 def _share(share: float) -> str:

@@ -5,16 +5,26 @@ from rsud.simulation.ledger import Score
 _UNITS = (86_400, "days"), (3_600, "h"), (60, "min")
 
 
+def covered_share(score: Score) -> str:
+    return _share(score.uncovered_seconds, score.vehicle_seconds)
+
+
 def served_share(score: Score) -> str:
+    return _share(score.unserved, score.judged)
+
+
+def is_poor(missed: int, total: int) -> bool:
+    """Whether more than one in a hundred was missed."""
+    return 100 * missed > total
+
+
+def _share(missed: int, total: int) -> str:
     """Rounded down, so that 100% means all."""
-    digits = 1 if is_poor(score) else 3
-    steps = 100 * 10**digits * (score.judged - score.unserved) // score.judged
-    return f"{steps / 10**digits:.{digits}f}%" if score.unserved else "100%"
-
-
-def is_poor(score: Score) -> bool:
-    """Whether more than one report in a hundred went unserved."""
-    return 100 * score.unserved > score.judged
+    if not total:
+        return "-"
+    digits = 1 if is_poor(missed, total) else 3
+    steps = 100 * 10**digits * (total - missed) // total
+    return f"{steps / 10**digits:.{digits}f}%" if missed else "100%"
 
 
 def amount(value: float) -> str:

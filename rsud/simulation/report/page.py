@@ -8,12 +8,13 @@ from rsud.arrays import Floats
 from rsud.config.schema import Rsu
 from rsud.network.sites import Sites
 from rsud.simulation.ledger import Course, Score
-from rsud.simulation.play import Results
 from rsud.simulation.report.charts import timeline
 from rsud.simulation.report.city import city
-from rsud.simulation.report.figures import counted, duration, energy, is_poor, served_share
+from rsud.simulation.report.figures import counted, covered_share, duration, energy, is_poor
 from rsud.simulation.report.markup import key, tag
 from rsud.simulation.report.policies import policies
+from rsud.simulation.report.sentences import feed_timing, rivals_as_good
+from rsud.simulation.results import Results
 
 _NOTHING_FROM_OUTSIDE = "default-src 'none'; style-src 'unsafe-inline'"
 _YEAR_S = 365.25 * 86_400
@@ -22,7 +23,6 @@ _YEAR_S = 365.25 * 86_400
 def render(results: Results, feed_name: str) -> str:
     """The first run is told in full, and the others beside it."""
     zone, (score, course) = results.zone, results.runs[0]
-    scores, period_s = [score for score, _ in results.runs], zone.config.control.period_s
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
@@ -35,11 +35,13 @@ def render(results: Results, feed_name: str) -> str:
     body = tag(
         "body",
         tag("header", tag("p", tag("b", "rsud"), " Energy report"), tag("p.note", " · ".join(facts))),
-        _verdict(score, len(zone.sites)),
-        _tiles(score, course, zone.sites),
-        _section("time", "Over time", *_over_time(course, zone.sites, period_s)),
+        _verdict(results),
+        *(tag("p.notice.warning", tag("b", "Warning: "), words) for words in results.warnings.values()),
+        *(tag("p.notice.rival", words) for words in rivals_as_good(results)),
+        None if results.no_saving else _tiles(score, course, zone.sites),
+        _section("time", "Over time", *_over_time(results)),
         _section("map", "RSU by RSU", city(zone.sites, course)),
-        _section("policies", "Side by side", *policies(scores)) if len(scores) > 1 else None,
+        _section("policies", "Side by side", *policies(results)) if len(results.runs) > 1 else None,
         _section("basis", "What this rests on", tag("ul.basis", *(tag("li", x) for x in _basis(results)))),
         tag("footer.note", f"Simulated by rsud {__version__}. Nothing here was measured on an RSU."),
     )
@@ -51,15 +53,19 @@ def _section(name: str, title: str, *parts: Element) -> Element:
     return tag("section", tag("h2", title), *parts, id=name)
 
 
-def _verdict(score: Score, rsus: int) -> Element:
+def _verdict(results: Results) -> Element:
+    if results.no_saving:
+        return tag("h1", f"No verdict, and no saving is stated: {results.no_saving.reason}.")
+    score, rsus = results.scores[0], len(results.zone.sites)
     everything = f"all {rsus:,} roadside units" if rsus > 1 else "the one roadside unit"
-    if not score.judged:
-        return tag("h1", "No verdict: the feed is very short, or runs nowhere near these roadside units.")
-    saving = tag("em", f"{score.saved:.1%} less energy") if score.saved >= 0.0005 else "no less energy"
-    served = tag("em.poor" if is_poor(score) else "em", served_share(score))
-    against = f" than keeping {everything} on, and serves "
+    poor = is_poor(score.uncovered_seconds, score.vehicle_seconds)
     return tag(
-        "h1", "On this traffic, rsud uses ", saving, against, served, " of the vehicle reports in range."
+        "h1",
+        "On this traffic, rsud covers vehicles for ",
+        tag("em.poor" if poor else "em", covered_share(score)),
+        " of their time in reach, and uses ",
+        tag("em", f"{score.saved:.1%} less energy") if score.saved >= 0.0005 else "no less energy",
+        f" than keeping {everything} on.",
     )
 
 
@@ -67,7 +73,9 @@ def _tiles(score: Score, course: Course, sites: Sites) -> Element:
     always_on_kwh = float(sites.on_watts.sum()) * score.seconds / 3.6e6
     saved_kwh, most_on = score.saved * always_on_kwh, course.rsus_on[course.settling :].max()
     beyond = f"; {score.out_of_range:,} more were out of range" if score.out_of_range else ""
+    missed = f"no RSU was awake for {score.uncovered_seconds:,} of {score.vehicle_seconds:,} vehicle-seconds"
     tiles = (
+        ("Covered", covered_share(score), missed),
         ("Energy saved", energy(saved_kwh), f"of {energy(always_on_kwh)}, in {duration(score.seconds)}"),
         ("In a year", energy(saved_kwh * _YEAR_S / score.seconds), "if traffic were always like this"),
         ("RSUs on", f"{score.rsus_on:,.1f}", f"of {len(sites):,} on average; {most_on:,.0f} at most"),
@@ -79,7 +87,9 @@ def _tiles(score: Score, course: Course, sites: Sites) -> Element:
     return tag("dl.tiles", *cells)
 
 
-def _over_time(course: Course, sites: Sites, period_s: float) -> list[Element]:
+def _over_time(results: Results) -> list[Element]:
+    course, sites, period_s = results.runs[0][1], results.zone.sites, results.zone.config.control.period_s
+
     def chart(title: str, values: Floats, height: int, ceiling: float | None = None) -> Element:
         drawn = timeline(f"{title} over time", values, period_s, course.settling, height, ceiling)
         return tag("figure", tag("figcaption", title), drawn)
@@ -88,7 +98,7 @@ def _over_time(course: Course, sites: Sites, period_s: float) -> list[Element]:
     legend = [
         (tag("path.line", d="M-8 0H8"), "rsud"),
         (tag("path.ceiling", d="M-9 0H9"), "Always on"),
-        (tag("rect.saved", **square), "Saved"),
+        (tag("rect.saved", **square), "Asleep" if results.no_saving else "Saved"),
         *[(tag("rect.settling", **square), "Start-up, not counted")] * (course.settling > 0),
     ]
     size, unit = (1000, "kW") if sites.on_watts.sum() >= 10_000 else (1, "W")
@@ -97,6 +107,7 @@ def _over_time(course: Course, sites: Sites, period_s: float) -> list[Element]:
         chart(f"Power, {unit}", course.watts / size, 190, float(sites.on_watts.sum()) / size),
         chart("RSUs on", course.rsus_on, 130, len(sites)),
         chart("Vehicles", course.vehicles, 80),
+        *([chart("Vehicles not covered", course.uncovered, 80)] if course.dark.counts.any() else []),
         *([chart("Reports not served", course.unserved, 80)] if course.failures.counts.any() else []),
     ]
 
@@ -112,8 +123,12 @@ def _basis(results: Results) -> list[str]:
         power,
         f"It reaches {_span(sites.range_m)} m, and takes {_span(sites.wake_s)} s to wake. "
         "Throughput follows from distance alone: buildings and interference are not modelled.",
-        f"The feed has {counted(results.reports, 'usable report')} of a vehicle's position. A vehicle's "
-        "latest report in each period is judged, once there has been time to wake an RSU for it. It is "
+        f"The feed has {counted(results.reports, 'usable report')} of a vehicle's position. "
+        + feed_timing(results),
+        "Every second of every vehicle within some site's reach is judged, at a position interpolated "
+        "between its reports. It is covered if an awake RSU is in reach. No vehicle is excused.",
+        "A vehicle's latest report in each period is judged too, once there has been time to wake an RSU "
+        "for it. It is "
         "served if the RSU that the vehicle had been told to use is awake and in range.",
         "A sleeping RSU hears nobody, so positions have to arrive by another way, such as a mobile network.",
     ]

@@ -3,15 +3,18 @@
 from xml.etree.ElementTree import Element
 
 from rsud.simulation.ledger import Score
-from rsud.simulation.play import ALWAYS_ON, FIXED, PAPER, RSUD
 from rsud.simulation.report.charts import Axis, plot
-from rsud.simulation.report.figures import is_poor, served_share
+from rsud.simulation.report.figures import covered_share, is_poor, served_share
 from rsud.simulation.report.markup import key, row, table, tag
+from rsud.simulation.report.sentences import settings
+from rsud.simulation.results import ALWAYS_ON, FIXED, GEOFENCE, PAPER, RSUD, TIMETABLE, Results
 
 # Each has a shape of its own, so none depends on its colour.
 _SYMBOLS = {
     ALWAYS_ON: ("always", "M-9 0H9"),
     FIXED: ("fixed", "M0 -7l7 7l-7 7l-7 -7Z"),
+    TIMETABLE: ("timetable", "M-5 -5h10v10h-10Z"),
+    GEOFENCE: ("geofence", "M0 7l7 -12h-14Z"),
     PAPER: ("paper", "M0 -7l7 12h-14Z"),
     RSUD: ("rsud", "M-6 0a6 6 0 0 0 12 0a6 6 0 0 0 -12 0Z"),
 }
@@ -19,35 +22,54 @@ _MEANINGS = {
     RSUD: "decides from the traffic so far, and wakes an RSU before a vehicle needs it.",
     ALWAYS_ON: "never switches anything off. The charts show it at its best gamma.",
     FIXED: "keeps the same RSUs on throughout. They are chosen with hindsight, knowing the whole feed.",
+    TIMETABLE: "has a set of RSUs for each hour of the day, chosen with hindsight to cover as much as rsud.",
+    GEOFENCE: "has an RSU on while reports come from near it, and for an idle time after. It is tuned with "
+    "hindsight to cover as much as rsud.",
     PAPER: "solves each period by itself, with no memory and no allowance for the time that waking takes.",
 }
 _COLUMNS = (
+    ("Covered", "is the share of the vehicles' time within a site's reach that had an awake RSU in reach."),
     ("Gamma", "is what rsud pays, in watts, to avoid a unit of poor service. At 0 only energy counts."),
     ("Mb/s", "is the mean throughput of the vehicles that were served."),
     ("Switches", "are per minute, and handovers per vehicle and minute."),
 )
 
 
-def policies(scores: list[Score]) -> list[Element]:
+def policies(results: Results) -> list[Element]:
+    scores = results.scores
     names = list(dict.fromkeys(score.policy for score in scores))
-    header = ["Policy", "Gamma", "Energy saved", "Served", "Mb/s", "RSUs on", "Switches", "Handovers"]
-    most = max(score.saved for score in scores)
+    header = [
+        "Policy",
+        "Gamma",
+        "Covered",
+        "Energy saved",
+        "Served",
+        "Mb/s",
+        "RSUs on",
+        "Switches",
+        "Handovers",
+    ]
+    most = None if results.no_saving else max(score.saved for score in scores)
     rows = [_row(score, most) for score in scores]
     meanings = [tag("li", tag("b", name), " ", _MEANINGS[name]) for name in names if len(names) > 1]
     return [
         table(header, rows),
         tag("ul.meanings", *meanings, *(tag("li", tag("b", name), " ", words) for name, words in _COLUMNS)),
-        *_trade_offs([score for score in scores if score.mean_mbps is not None]),
+        *(tag("p.note", words) for words in settings(results)),
+        *_trade_offs([] if results.no_saving else scores),
     ]
 
 
-def _row(score: Score, most_saved: float) -> Element:
+def _row(score: Score, most_saved: float | None) -> Element:
+    """With no `most_saved`, no saving is stated."""
     bar = tag("i", style=f"width:{60 * score.saved / (most_saved or 1):.1f}%")
+    poorly_covered = is_poor(score.uncovered_seconds, score.vehicle_seconds)
     element = row(
         score.policy,
         f"{score.gamma:g}",
-        tag("span.bar", bar, f"{score.saved:.1%}"),
-        tag("span.poor" if is_poor(score) else "span", served_share(score) if score.judged else "-"),
+        tag("span.poor" if poorly_covered else "span", covered_share(score)),
+        "-" if most_saved is None else tag("span.bar", bar, f"{score.saved:.1%}"),
+        tag("span.poor" if is_poor(score.unserved, score.judged) else "span", served_share(score)),
         "-" if score.mean_mbps is None else f"{score.mean_mbps:.1f}",
         f"{score.rsus_on:,.1f}",
         f"{score.switches_per_min:,.1f}",
@@ -63,11 +85,11 @@ def _trade_offs(scores: list[Score]) -> list[Element]:
     if not set(names) - {ALWAYS_ON}:
         return []
     x = _around([100 * score.saved for score in scores if score.policy != ALWAYS_ON], 0.5, "%")
-    mbps, served = [score.mean_mbps or 0 for score in scores], [100 * (score.served or 0) for score in scores]
-    charts = (
-        _trade_off("Mean throughput, Mb/s", scores, mbps, x, _around(mbps, 0.5)),
-        _trade_off("Reports served", scores, served, x, _around(served, 0.1, "%")),
-    )
+    covered = [100 * (score.covered or 0) for score in scores]
+    charts = [_trade_off("Covered", scores, covered, x, _around(covered, 0.1, "%"))]
+    if serving := [score for score in scores if score.mean_mbps is not None]:
+        mbps = [score.mean_mbps or 0 for score in serving]
+        charts.append(_trade_off("Mean throughput, Mb/s", serving, mbps, x, _around(mbps, 0.5)))
     return [
         tag("h3", "The trade-off"),
         tag("p.note", "Up and to the right is better. A number beside rsud is its gamma."),
@@ -88,7 +110,7 @@ def _trade_off(title: str, scores: list[Score], values: list[float], x: Axis, y:
     if levels := [value for score, value in runs if score.policy == ALWAYS_ON]:
         level = f"{100 - y.percent(max(levels)):.2f}%"
         lines.append(tag("line.ceiling", x2="100%", y1=level, y2=level))
-    for policy in FIXED, PAPER, RSUD:
+    for policy in FIXED, TIMETABLE, GEOFENCE, PAPER, RSUD:
         before = None
         for score, value in (run for run in runs if run[0].policy == policy):
             left, top = x.percent(100 * score.saved), 100 - y.percent(value)

@@ -1,0 +1,41 @@
+"""What the table's footer and the report both say."""
+
+from rsud.simulation.report.figures import amount, covered_share, served_share
+from rsud.simulation.results import Results
+
+
+def feed_timing(results: Results) -> str:
+    interval_s, delay_s = results.feed["interval_s"], results.feed["delay_s"]
+    if interval_s is None:
+        return "How often a vehicle reports is unknown."
+    delay = "of unknown age" if delay_s is None else f"{amount(delay_s)} s old"
+    return f"A vehicle reports about every {amount(interval_s)} s, and its fix is {delay} on arrival."
+
+
+def rivals_as_good(results: Results) -> list[str]:
+    """A sentence for each rival that is as good as rsud, with what else sets them apart."""
+    sentences, gammas = [], {score.gamma for score in results.scores}
+    for rival in filter(results.as_good_as_rsud, results.scores):
+        own = results.rsud_at(rival.gamma)
+        where = f"at gamma {rival.gamma:g}" if len(gammas) > 1 else "here"
+        sentence = (
+            f'"{rival.policy}" is as good as rsud {where}: it covers {covered_share(rival)} and saves '
+            f"{rival.saved:.1%}, against {covered_share(own)} and {own.saved:.1%}."
+        )
+        if (rival.served or 0) < (own.served or 0) - 0.001:
+            sentence += f" But it serves {served_share(rival)} of the reports, against {served_share(own)}."
+        if own.gamma and rival.mean_mbps and own.mean_mbps and own.mean_mbps > rival.mean_mbps + 0.1:
+            sentence += (
+                f" At this gamma rsud also pays for throughput: {own.mean_mbps:.1f} Mb/s "
+                f"against {rival.mean_mbps:.1f}."
+            )
+        sentences.append(sentence)
+    return sentences
+
+
+def settings(results: Results) -> list[str]:
+    return [
+        f"The {score.policy} at gamma {score.gamma:g}, tuned with hindsight: {score.setting}."
+        for score in results.scores
+        if score.setting
+    ]

@@ -1,0 +1,39 @@
+"""What a simulation found."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from rsud.network.zone import Zone
+from rsud.simulation.evidence import NoSaving
+from rsud.simulation.ledger import Course, Score
+
+RSUD, ALWAYS_ON, FIXED, PAPER = "rsud", "always on", "best fixed set", "paper, afresh"
+TIMETABLE, GEOFENCE = "timetable", "geofence"
+
+# A rival this near to rsud is as good: in `covered`, and as a share of rsud's saving.
+_SAME_COVERED, _SAME_SAVING = 1e-4, 0.01
+
+
+@dataclass
+class Results:
+    zone: Zone
+    runs: list[tuple[Score, Course]] = field(default_factory=list)  # rsud first at each gamma
+    reports: int = 0
+    refused: Counter[str] = field(default_factory=Counter)
+    feed: dict[str, float | None] = field(default_factory=dict)  # its `interval_s` and `delay_s`
+    warnings: dict[str, str] = field(default_factory=dict)  # by the name of a key
+    no_saving: NoSaving | None = None
+
+    @property
+    def scores(self) -> list[Score]:
+        return [score for score, _ in self.runs]
+
+    def rsud_at(self, gamma: float) -> Score:
+        return next(score for score in self.scores if (score.policy, score.gamma) == (RSUD, gamma))
+
+    def as_good_as_rsud(self, rival: Score) -> bool:
+        """Whether a rival covers as much as rsud does at its gamma, and saves as much."""
+        own = self.rsud_at(rival.gamma)
+        if rival is own or self.no_saving or rival.covered is None or own.covered is None:
+            return False
+        return rival.covered >= own.covered - _SAME_COVERED and rival.saved >= own.saved * (1 - _SAME_SAVING)
