@@ -71,7 +71,7 @@ def test_a_run_repeats_and_every_message_is_written(tmp_path):
     assert [line["t"] for line in lines] == sorted(line["t"] for line in lines)
 
 
-@pytest.mark.parametrize(("hour", "rsus", "switches"), [("peak", 16, 8), ("night", 7, 25)])
+@pytest.mark.parametrize(("hour", "rsus", "switches"), [("peak", 16, 8), ("night", 7.2, 25)])
 def test_bologna(hour, rsus, switches):
     verdict, _ = play(
         shared("data/bologna/sites.csv"), read_frames(shared(f"data/bologna/{hour}.fcd.xml.gz"))

@@ -7,6 +7,7 @@ from rsud.control.tracking.absence import EXPECTED, SHORTEST_TIMEOUT_S, SLOWEST_
 from rsud.control.tracking.tracks import Tracks
 
 _GAPS = 2.2  # the wait for a sender: two of its gaps, as one report may be lost, and some jitter
+_LEAVERS = 0.03  # the share of the vehicles that may leave within a gap or two
 _SHORTEST_SILENCE_S = 30.0
 _MEASURE_EVERY_S = 2.0
 
@@ -45,21 +46,22 @@ def knows_who_is_there(control: Control, tracks: Tracks, listened_s: float, now:
     rows = tracks.table[tracks.present()]
     rows = rows[rows["presence"] >= EXPECTED]
     gap = max(slowest, np.nan_to_num(rows["last_gap"]).max(initial=0))
-    # A vehicle that was heard once, longer ago than any known gap, shows that there are slower senders.
+    # Vehicles that were heard once, longer ago than any known gap, are slower senders, or a few that left.
     unexplained = np.isnan(rows["last_gap"]) & (now - rows["heard"] > 1.5 * gap + control.period_s)
-    return bool(gap > 0 and listened_s >= max(SHORTEST_TIMEOUT_S, _GAPS * gap) and not unexplained.any())
+    are_few = unexplained.sum() <= _LEAVERS * len(rows)
+    return bool(gap > 0 and listened_s >= max(SHORTEST_TIMEOUT_S, _GAPS * gap) and are_few)
 
 
 def too_short(control: Control, tracks: Tracks) -> dict[str, str]:
     """The configured times that the feed is too slow for, each with a sentence that says so."""
     slowest = float(tracks.gaps.slowest[0])
     harms = {
-        "vehicle_timeout_s": "are dropped between two reports, and their roads may go dark",
-        "silence_s": "leave pauses in which every RSU is woken",
+        "vehicle_timeout_s": "Vehicles are dropped between two reports, and their roads may go dark",
+        "silence_s": "A pause between two of them wakes every RSU",
     }
     return {
-        f"control.{key}": f"control.{key} is {seconds:g}, but some vehicles report every {slowest:.3g} s. "
-        f"They {harm}: raise it, or remove it and rsud learns the feed's pace"
+        f"control.{key}": f"control.{key} is {seconds:g}, but reports come up to {slowest:.0f} s apart. "
+        f"{harm}: raise it, or remove it and rsud learns the feed's pace"
         for key, harm in harms.items()
         if (seconds := getattr(control, key)) and slowest > seconds
     }
