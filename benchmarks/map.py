@@ -27,6 +27,7 @@ from rsud.network.zone import load_zone
 from rsud.solver.engine import Engine
 from rsud.topics import Topics
 from tests.browser import Browser
+from tests.control.bench import deliver
 from tests.rig import free_port, write_config
 from tests.web.parts import on_map, shows
 
@@ -54,15 +55,16 @@ def snapshots(folder, rsus, vehicles):
     city.write_sites(folder / "sites.csv")
     controller, engine, topics = Controller(load_zone(config)), Engine(), Topics("test")
     start, keys = time.monotonic() - 10, ("lat", "lon", "speed", "heading")
-    controller.all_on("start", start)
+    deliver(controller, controller.all_on("start", start), start)
     for frame in itertools.islice(city.frames(vehicles), 10):
         now, rows = start + frame.t, (dict(zip(keys, row, strict=True)) for row in frame.rows)
         sent = [native_message(topics, now, name, **row) for name, row in zip(frame.ids, rows, strict=True)]
         controller.inbox.receive([message[1:] for message in sent], now)
         if job := controller.prepare(now):
             job.budget.iterations = 100
-        cycle = controller.finish(engine.solve(job) if job else None).cycle(now, 0.0, 0.0)
-        controller.board.sent(now)
+        cycle = deliver(controller, controller.finish(engine.solve(job) if job else None), now).cycle(
+            now, 0.0, 0.0
+        )
         yield cpu_ms(lambda: take_snapshot(controller, cycle, Energy(), {}, [], None, False))  # noqa: B023
 
 

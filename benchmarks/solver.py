@@ -126,7 +126,7 @@ def bologna(gamma, frames):
     """The paper's problem for each frame."""
     config = msgspec.convert({"sites": "-", "zone": "test", "cost": {"gamma": gamma}}, Config)
     controller = Controller(Zone(config, read_sites(DATA / "bologna/sites.csv", config.rsu)))
-    controller.paused, sites = True, controller.zone.sites
+    controller.orders.paused, sites = True, controller.zone.sites
     for t, topic, payload in degraded(frames):
         controller.inbox.receive([(topic, payload)], t)
         controller.prepare(t)

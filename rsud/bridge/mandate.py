@@ -13,25 +13,27 @@ class Mandate:
         """Forget the lease and every "off"."""
         self._reason, self._lease_until = reason, -math.inf
         self._run: object = None
-        self._off: set[str] = set()
-        self._retained_off: dict[str, float] = {}  # with the daemon's time of day, until a status vouches
+        self._off: dict[str, object] = {}  # with the daemon that said so, if it named itself
+        self._retained_off: dict[
+            str, tuple[object, float]
+        ] = {}  # and that daemon's time of day, until a status vouches
 
     def doubt(self, now: float) -> str | None:
         """Why every RSU has to be on; None while the lease runs."""
         return None if now < self._lease_until else self._reason
 
     def allows_off(self, rsu: str, now: float) -> bool:
-        return rsu in self._off and not self.doubt(now)
+        return rsu in self._off and self._off[rsu] in (None, self._run) and not self.doubt(now)
 
     def hear_command(self, rsu: str, command: dict[str, Any], retained: bool) -> None:
         """Whatever is not a plain "off" means on."""
-        self._off.discard(rsu)
+        self._off.pop(rsu, None)
         self._retained_off.pop(rsu, None)
         if command.get("state") == "off":
             if retained:
-                self._retained_off[rsu] = _number(command.get("t"))
+                self._retained_off[rsu] = command.get("instance"), _number(command.get("t"))
             else:
-                self._off.add(rsu)
+                self._off[rsu] = command.get("instance")
 
     def hear_status(self, status: dict[str, Any], retained: bool, now: float) -> None:
         lease_s, run = _number(status.get("lease_s")), status.get("instance")
@@ -46,7 +48,7 @@ class Mandate:
         self._reason, self._lease_until = "lease_lapsed", now + min(lease_s, self.max_lease_s)
         # All three times are the daemon's own, so the bridge's clock plays no part.
         began, latest = _number(status.get("since")), _number(status.get("t"))
-        self._off |= {rsu for rsu, t in self._retained_off.items() if began <= t <= latest}
+        self._off |= {rsu: run for rsu, (run, t) in self._retained_off.items() if began <= t <= latest}
         self._retained_off.clear()
 
 

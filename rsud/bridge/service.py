@@ -59,34 +59,45 @@ class Bridge:
         _expect_all_on(self.settings, self.keepers)
         log.info("stopped")
 
+    @property
+    def filters(self) -> list[str]:
+        return [self.topics.status, *self._rsu_of]
+
+    def connected(self, connection: Connection) -> None:
+        """Before it subscribes."""
+        self._connection = connection
+        self.mandate.revoke("no_status")
+
+    def disconnected(self) -> None:
+        self._connection = None
+        self.mandate.revoke("no_broker")
+
     async def _listen(self) -> None:
-        async with connect(self.settings.mqtt, self._hear) as connection:
+        async with connect(self.settings.mqtt, self.hear) as connection:
             try:
-                self.mandate.revoke("no_status")
-                await connection.subscribe([self.topics.status, *self._rsu_of])
-                self._connection = connection
+                self.connected(connection)
+                await connection.subscribe(self.filters)
                 log.info("connected", broker=connection.address)
                 await connection.until_lost()
             finally:
-                self._connection = None
-                self.mandate.revoke("no_broker")
+                self.disconnected()
 
     async def _watch(self) -> None:
         while True:
             if self.mandate.doubt(time.monotonic()) != self._doubt:
-                self._follow()
+                self.follow()
             notify("WATCHDOG=1")
             await asyncio.sleep(_WATCH_S)
 
-    def _hear(self, messages: list[Received]) -> None:
+    def hear(self, messages: list[Received]) -> None:
         for topic, payload, retained in messages:
             if topic == self.topics.status:
                 self.mandate.hear_status(decode_object(payload), retained, time.monotonic())
             elif topic in self._rsu_of:
                 self.mandate.hear_command(self._rsu_of[topic], decode_object(payload), retained)
-        self._follow()
+        self.follow()
 
-    def _follow(self) -> None:
+    def follow(self) -> None:
         now = time.monotonic()
         doubt = self.mandate.doubt(now)
         if doubt and doubt != self._doubt:

@@ -66,15 +66,12 @@ class Connection:
         self._loop = asyncio.get_running_loop()
         self._lost: asyncio.Future[str] = self._loop.create_future()
         self._answer: asyncio.Future[Any] = self._loop.create_future()
-        self._unacknowledged: set[int] = set()
         self._heard = self._drained = time.monotonic()
         self._fd = -1
         self._wire = wire = Wire(name)
-        wire.max_inflight_messages = 0  # or commands would be overtaken by later QoS 0 messages
         wire.connect_timeout = _TIMEOUT_S
         wire.on_connect = lambda _c, _d, _flags, code, _p: self._answered(code)
         wire.on_subscribe = lambda _c, _d, _mid, codes, _p: self._answered(codes)
-        wire.on_publish = lambda _c, _d, mid, _code, _p: self._unacknowledged.discard(mid)
 
     @property
     def is_open(self) -> bool:
@@ -118,9 +115,11 @@ class Connection:
             if not settings.username or password(settings) is None:
                 remedy = "no password was given: set mqtt.username and mqtt.password_file"
             raise RunError(f"the broker at {self.address} refused the login ({code}): {remedy}")
-        self._watch()
+        self._watch(time.monotonic())
 
     async def subscribe(self, filters: list[str], qos: int = 0) -> None:
+        if not filters:
+            return
         self._answer = self._loop.create_future()
         self._wire.subscribe([(pattern, qos) for pattern in filters])
         self._write()
@@ -135,10 +134,12 @@ class Connection:
             self._wire.unsubscribe(filters)
             self._write()
 
-    def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
+    def publish(
+        self, topic: str, payload: bytes, retain: bool = False, on_ack: Callable[[], object] = lambda: None
+    ) -> None:
         """At QoS 1. Like `publish_many`, this only queues: the event loop or `flush` sends."""
         if self.is_open:
-            self._unacknowledged.add(self._wire.publish(topic, payload, 1, retain).mid)
+            self._wire.publish_acknowledged(topic, payload, retain, on_ack)
             self._loop.add_writer(self._fd, self._write)
 
     def publish_many(self, messages: Iterable[tuple[str, bytes]]) -> None:
@@ -154,7 +155,7 @@ class Connection:
     async def drain(self, acknowledged: bool = False) -> None:
         """Wait until all is written and, if asked, acknowledged. Raises RunError if the broker is lost."""
         self._write()
-        while self.is_open and (self._wire.want_write() or (acknowledged and self._unacknowledged)):
+        while self.is_open and (self._wire.want_write() or (acknowledged and self._wire.unacknowledged)):
             await asyncio.sleep(0.002)
         if not self.is_open:
             await self.until_lost()
@@ -226,12 +227,16 @@ class Connection:
             self._loop.remove_writer(self._fd)
             self._drained = time.monotonic()
 
-    def _watch(self) -> None:
+    def _watch(self, due: float) -> None:
         """Ping, and give up a broker that neither speaks nor reads. Any byte counts as an answer."""
         if not self.is_open:
             return
+        now = time.monotonic()
+        frozen_s = max(0.0, now - due - self.settings.keepalive_s / 4)  # this process was, not the broker
+        self._heard, self._drained = min(now, self._heard + frozen_s), min(now, self._drained + frozen_s)
         self._wire.ping()
         self._write()
         if time.monotonic() - min(self._heard, self._drained) > 1.4 * self.settings.keepalive_s:
             self.drop("it stopped answering")
-        self._loop.call_later(self.settings.keepalive_s / 4, self._watch)
+        pause = self.settings.keepalive_s / 4
+        self._loop.call_later(pause, self._watch, now + pause)

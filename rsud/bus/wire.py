@@ -1,12 +1,12 @@
-"""paho, with a fast lane for QoS 0 messages. This is the only module that leans on its private parts.
+"""paho, with a fast lane for messages. This is the only module that leans on its private parts.
 
 paho reads each packet with three system calls and builds an object for it. Here one large read
-is cut into packets: QoS 0 messages are unpacked on the spot, and all others go to paho through
-`_sock_recv`. Many QoS 0 messages leave as one buffer through `_packet_queue`.
+is cut into packets: QoS 0 messages and PUBACKs are handled on the spot, and all others go to paho
+through `_sock_recv`. Messages leave ready-made through `_packet_queue`, many of them as one buffer.
 """
 
 import ssl
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import paho.mqtt.client as paho
@@ -17,6 +17,7 @@ Received = tuple[str, bytes, bool]  # topic, payload, retained
 LARGEST_PACKET = 2 * 1024 * 1024 + 70_000  # a longer message is skipped without being stored
 OVERSIZED = bytes(2 * 1024 * 1024 + 1)  # and stands in for its payload
 _READ = 1 << 17
+_FIRST_NUMBER = 1 << 12  # paho numbers its subscriptions from 1
 
 
 class Wire(paho.Client):
@@ -27,6 +28,8 @@ class Wire(paho.Client):
         self._skipping = 0
         self._packet = b""
         self._received: list[Received] = []
+        self.unacknowledged: dict[int, Callable[[], object]] = {}  # by packet number: what its PUBACK calls
+        self._number = _FIRST_NUMBER
         self.on_message = self._take_from_paho
 
     def read(self) -> list[Received]:
@@ -83,6 +86,8 @@ class Wire(paho.Client):
             if kind | 1 == 0x31 and length >= 2:
                 payload = body + 2 + (data[body] << 8 | data[body + 1])
                 keep((data[body + 2 : payload].decode("utf-8", "replace"), data[payload:end], kind == 0x31))
+            elif kind == 0x40:
+                self.unacknowledged.pop(int.from_bytes(data[body : body + 2]), lambda: None)()
             else:
                 self._packet = data[at:end]
                 self.loop_read()
@@ -106,6 +111,14 @@ class Wire(paho.Client):
         if packets := b"".join([publish_packet(topic, payload) for topic, payload in messages]):
             self._queue_raw(packets)
 
+    def publish_acknowledged(
+        self, topic: str, payload: bytes, retain: bool, on_ack: Callable[[], object]
+    ) -> None:
+        """Queue a QoS 1 message. paho would refuse one whose number a lost PUBACK still held."""
+        number = self._number = self._number + 1 if self._number < 0xFFFF else _FIRST_NUMBER
+        self.unacknowledged[number] = on_ack
+        self._queue_raw(publish_packet(topic, number.to_bytes(2) + payload, 0x32 | retain))
+
     def ping(self) -> None:
         self._queue_raw(b"\xc0\x00")
 
@@ -114,9 +127,9 @@ class Wire(paho.Client):
         self._packet_queue(paho.PINGREQ, memoryview(packets), 0, 0)  # type: ignore[arg-type]  # sliced without copies
 
 
-def publish_packet(topic: str, payload: bytes) -> bytes:
+def publish_packet(topic: str, payload: bytes, kind: int = 0x30) -> bytes:
     name = topic.encode()
-    length, head = 2 + len(name) + len(payload), b"\x30"
+    length, head = 2 + len(name) + len(payload), kind.to_bytes(1)
     while length > 127:
         head, length = head + bytes([length & 127 | 128]), length >> 7
     return b"%b%c%b%b%b" % (head, length, len(name).to_bytes(2), name, payload)

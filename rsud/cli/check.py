@@ -1,4 +1,3 @@
-from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,7 +15,7 @@ def check(config: ConfigFile, as_json: AsJson = False) -> None:
     """
     import msgspec
 
-    from rsud.telemetry.decoder import Decoder
+    from rsud.telemetry.decoder import Routes
 
     zone = checked_zone(config)
     settings, sites = zone.config, zone.sites
@@ -25,15 +24,15 @@ def check(config: ConfigFile, as_json: AsJson = False) -> None:
         document["control"] |= {"deadline_s": settings.control.deadline, "lease_s": settings.control.lease}
         print_json(document)
         return
-    decoder = Decoder(settings, Counter())
-    gateways = "any sender" if decoder.gateways is None else ", ".join(sorted(decoder.gateways)) or "none"
+    routes = Routes(settings)
+    gateways = "any sender" if routes.gateways is None else ", ".join(sorted(routes.gateways)) or "none"
     print_table(
         [
             ("zone", settings.zone),
             ("sites", f"{len(sites)} in {settings.sites}, {sites.always_on.sum()} of them always on"),
             ("power", f"{sites.on_watts.sum():.0f} W all on, {sites.sleep_watts.sum():.0f} W all asleep"),
             ("broker", f"{settings.mqtt.host}:{settings.mqtt.port}" + ", TLS" * settings.mqtt.tls),
-            ("telemetry", ", ".join(decoder.filters)),
+            ("telemetry", ", ".join(routes.filters)),
             ("gateways", gateways),
             ("cycle", f"every {settings.control.period_s:g} s, within {settings.control.deadline:g} s"),
             ("gamma", f"{settings.cost.gamma:g}"),
@@ -46,11 +45,11 @@ def checked_zone(path: Path) -> "Zone":
     """All that the daemon would find wrong, found before it starts."""
     from rsud.bus.security import check_secrets
     from rsud.network.zone import load_zone
-    from rsud.telemetry.decoder import Decoder
+    from rsud.telemetry.decoder import Routes
 
     zone = load_zone(path)
     check_secrets(zone.config.mqtt)
-    Decoder(zone.config, Counter())
+    Routes(zone.config)
     if zone.config.http.port and zone.config.http.metrics:
         require("prometheus_client", "metrics")
     return zone

@@ -29,15 +29,13 @@ def replay(
     from rsud.bus.playback import play
     from rsud.config import load_config
     from rsud.feeds.reader import read_feed
-    from rsud.telemetry.decoder import Decoder
+    from rsud.telemetry.decoder import Routes
 
     settings, skipped = load_config(config), Counter[str]()
 
     async def publish() -> int:
         with progress("Replaying") as show:
-            messages = _heard_by(
-                Decoder(settings, Counter()).filters, read_feed(feed, settings, show, skipped)
-            )
+            messages = _heard_by(Routes(settings).filters, read_feed(feed, settings, show, skipped))
             first = list(islice(messages, 1))  # a bad feed is told before a bad broker
             async with connect(settings.mqtt) as connection:
                 count = await play(connection, chain(first, messages), speed)

@@ -55,6 +55,20 @@ def assign(tick: Tick, current: Ints, awake: Flags, staying: Flags, model: Model
     return packed_quickly(problem, Budget(iterations=100), current).assignment
 
 
+def await_relief(tick: Tick, rsu: Ints, current: Ints, draining: Flags, model: Model) -> Ints:
+    """Leave on a draining RSU the vehicles that have others in reach, but no room there yet."""
+    fleet = tick.fleet
+    rows = np.flatnonzero(
+        (rsu < 0) & (current >= 0) & draining[np.maximum(current, 0)] & (fleet.links.counts > 0)
+    )
+    room, rsu = model.zone.sites.capacity.copy(), rsu.copy()
+    for row in rows[model.coverage.reach(current[rows], fleet.xy[rows]) <= 1].tolist():
+        room[current[row]] -= model.services.demand[fleet.service[row]]
+        if room[current[row]] >= 0:
+            rsu[row] = current[row]
+    return rsu
+
+
 @kernel
 def _score(
     g: Grid,

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from rsud.control.switchboard import Command
+from rsud.control.rsus.outbox import Command
+from rsud.control.rsus.roadside import Switch
 from rsud.network.zone import Zone
 from rsud.topics import Topics
 
@@ -12,22 +13,26 @@ from rsud.topics import Topics
 @dataclass
 class Decision:
     seq: int
-    commands: list[Command] = field(default_factory=list)
+    commands: list[Command]  # to publish: the switches, and whatever the broker is not known to hold
+    switches: list[Switch]
     assignments: list[tuple[str, str | None]] = field(default_factory=list)
     figures: dict[str, Any] = field(default_factory=dict)  # those of the `cycle` message
 
-    def messages(self, zone: Zone, t: float) -> Iterator[tuple[str, dict[str, Any], bool]]:
-        """Topic, payload and whether it is a command. Make before break: "off" comes last."""
+    def messages(
+        self, zone: Zone, t: float, instance: str | None = None
+    ) -> Iterator[tuple[str, dict[str, Any], Command | None]]:
+        """Topic, payload, and the command if it is one. Make before break: "off" comes last."""
         topics, stamp = Topics(zone.config.zone), {"seq": self.seq, "t": t}
         for command in self.commands:
             if command.on:
-                yield topics.command(command.rsu), {"state": "on", **stamp}, True
+                yield topics.command(command.rsu), {"state": "on", **stamp}, command
         extra = stamp if zone.area is None else {**stamp, "zone": zone.config.zone}
         for vehicle, rsu in self.assignments:
-            yield topics.assignment(vehicle), {"rsu": rsu, **extra}, False
+            yield topics.assignment(vehicle), {"rsu": rsu, **extra}, None
+        signed = stamp if instance is None else {**stamp, "instance": instance}
         for command in self.commands:
             if not command.on:
-                yield topics.command(command.rsu), {"state": "off", **stamp}, True
+                yield topics.command(command.rsu), {"state": "off", **signed}, command
 
     def cycle(self, t: float, solve_ms: float, cycle_ms: float) -> dict[str, Any]:
         return {

@@ -11,9 +11,8 @@ from rsud.arrays import Flags, Floats, Ints
 from rsud.control.needs import Needs
 from rsud.control.tracking.fleet import Fleet
 from rsud.control.tracking.paths import Visits
-from rsud.network.coverage import Coverage, Links
-from rsud.network.radio import Services
-from rsud.network.zone import Zone
+from rsud.control.world import World
+from rsud.network.coverage import Links
 from rsud.solver.problem import Problem
 
 _NEED_KEYS = 2**62  # above every vehicle's key
@@ -37,10 +36,13 @@ class Tick:
 class Model:
     """The prices of one zone."""
 
-    def __init__(self, zone: Zone, coverage: Coverage) -> None:
-        self.zone, self.coverage = zone, coverage
-        self.services = Services(zone.config.services)
-        self.gamma = zone.config.cost.gamma
+    def __init__(self, world: World, gamma: float) -> None:
+        self.zone, self.coverage, self.services, self.gamma = (
+            world.zone,
+            world.coverage,
+            world.services,
+            gamma,
+        )
 
     def price(self, links: Links, service: Ints) -> Floats:
         """The cost of each link, for clients of these service classes."""

@@ -39,8 +39,9 @@ class Roster:
         used = np.concatenate([self.rsu, *self._handed_off])
         return np.bincount(used[used >= 0], minlength=sites) > 0
 
-    def renumber(self, new_place: Ints, period_s: float) -> None:
-        """Follow a new site list. A vehicle whose RSU is gone is told again."""
-        self.period_s = period_s
-        moved = np.append(np.where(new_place < 0, UNTOLD, new_place), [UNTOLD, NONE])
-        self.rsu, self._handed_off = moved[self.rsu], [moved[rsus] for rsus in self._handed_off]
+    def moved_to(self, new_place: Ints, period_s: float) -> "Roster":
+        """For a new site list. A vehicle whose RSU is gone is told again."""
+        new, moved = Roster(period_s), np.append(np.where(new_place < 0, UNTOLD, new_place), [UNTOLD, NONE])
+        new.key, new.slot, new.rsu = self.key, self.slot, moved[self.rsu]
+        new._handed_off = [moved[rsus] for rsus in self._handed_off]
+        return new

@@ -7,7 +7,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from rsud.control.controller import Controller
-from rsud.control.switchboard import Pin
+from rsud.control.rsus.orders import Pin
 from rsud.errors import InputError, suggest
 
 
@@ -49,7 +49,7 @@ def obey(controller: Controller, document: dict[str, Any], now: float) -> str:
         order = msgspec.convert(document, PinOrder | ReleaseOrder | PauseOrder | ResumeOrder | GammaOrder)
     except msgspec.ValidationError as error:
         raise InputError(f"not an order: {str(error)[:200]}") from error
-    sites, pins = controller.zone.sites, controller.board.pins
+    sites, pins = controller.zone.sites, controller.orders.pins
     if isinstance(order, PinOrder | ReleaseOrder) and order.rsu not in sites.index:
         hint = suggest(order.rsu[:200], sites.ids) if len(sites) <= 12 else "`rsud check --json` lists them"
         raise InputError(f"no RSU {order.rsu[:200]!r}: {hint}")
@@ -62,7 +62,7 @@ def obey(controller: Controller, document: dict[str, Any], now: float) -> str:
         case ReleaseOrder(rsu=rsu):
             return f"{rsu} is released" if pins.pop(rsu, None) else f"{rsu} was not pinned"
         case GammaOrder(value=value):
-            controller.model.gamma = value
+            controller.orders.gamma = value
             return f"gamma is {value:g} until the next restart"
-    controller.paused = isinstance(order, PauseOrder)
-    return "paused: every RSU is on" if controller.paused else "resumed"
+    controller.orders.paused = isinstance(order, PauseOrder)
+    return "paused: every RSU is on" if controller.orders.paused else "resumed"

@@ -1,46 +1,34 @@
-"""The daemon: a tick each period, and everything that happens between ticks."""
+"""The daemon's event loop: it ticks, connects, reloads and stops, and leaves the deciding to `Core`."""
 
 import asyncio
 import gc
-import itertools
 import math
 import signal
 import sys
 import time
-from collections import Counter, deque
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import msgspec
-import numpy as np
 
 from rsud import __version__
-from rsud.bus.codec import ENCODERS, decode_object
-from rsud.bus.wire import Received
-from rsud.control.controller import Controller, Mode
-from rsud.control.decision import Decision
+from rsud.bus.connection import connect, keep_trying
+from rsud.config import Config
 from rsud.control.warmup import warm_up
+from rsud.control.world import World
+from rsud.daemon.core import Core
 from rsud.daemon.http import serving
-from rsud.daemon.intake import Intake
-from rsud.daemon.orders import obey
-from rsud.daemon.presence import Presence
-from rsud.daemon.snapshot import Snapshot, take_snapshot
 from rsud.daemon.solving import Solving
 from rsud.daemon.state import StateFile, state_path
 from rsud.errors import InputError, RunError
 from rsud.jit import announcing
 from rsud.log import log, start_logging
-from rsud.network.coverage import Coverage
 from rsud.network.zone import Zone, load_zone
 from rsud.notify import notify
 from rsud.threads import in_thread
-from rsud.topics import Topics, is_output
 
 _NEEDS_RESTART = "zone", "state_dir", "mqtt", "http"
-_RSU_STATES = "on", "off", "waking", "fault"
-_WARN_EVERY_S = 600.0
 _AHEAD = 0.12  # of a period
 
 
@@ -55,55 +43,88 @@ def run_daemon(path: Path, zone: Zone, dry_run: bool) -> None:
     asyncio.run(Daemon(path, zone, dry_run).run())
 
 
+def load_world(path: Path, running: Config) -> tuple[World, list[str]]:
+    """The world that the file now describes, and the changed keys that take a restart."""
+    zone = load_zone(path)
+    kept = {
+        key: getattr(running, key)
+        for key in _NEEDS_RESTART
+        if getattr(running, key) != getattr(zone.config, key)
+    }
+    stale = [*kept, *["solver.workers"] * (zone.config.solver.workers != running.solver.workers)]
+    return World.of(replace(zone, config=msgspec.structs.replace(zone.config, **kept))), stale
+
+
 class Daemon:
     def __init__(self, path: Path, zone: Zone, dry_run: bool) -> None:
-        config = zone.config
-        self.path, self.dry_run, self.topics = path, dry_run, Topics(config.zone)
-        self.controller = Controller(zone)
-        self.intake = Intake(self.controller.inbox)
-        self.state = StateFile(state_path(config), self.controller)
-        self.presence = Presence(config, dry_run, self._filters, self._route, self._all_on)
-        self.snapshot: Snapshot | None = None
-        self.totals: Counter[str] = Counter()
-        self._recent: deque[dict[str, Any]] = deque(maxlen=50)
-        self._refusals, self._warn_at = 0, 0.0
-        self._faulty: set[str] = set()
-        self._cycling, self._hangup = asyncio.Lock(), asyncio.Event()
+        self.path, self.state = path, StateFile(state_path(zone.config))
+        self.core = Core(zone, dry_run, self.state.changed.set)
+        self.controller = self.core.controller
+        self._cycling, self._subscribing, self._hangup = asyncio.Lock(), asyncio.Lock(), asyncio.Event()
         self._finish_s = 0.0  # what deciding and publishing took lately
 
     async def run(self) -> None:
         stop, loop, config = asyncio.Event(), asyncio.get_running_loop(), self.controller.zone.config
         for number, event in ((signal.SIGTERM, stop), (signal.SIGINT, stop), (signal.SIGHUP, self._hangup)):
             loop.add_signal_handler(number, event.set)
-        self.state.restore()
+        if saved := self.state.load():
+            self.core.restore(saved, max(0.0, time.time() - saved.t))  # a clock set back lengthens no pin
         with ExitStack() as stack:
-            stack.enter_context(serving(config.http, lambda: self.snapshot))
-            self.solving = Solving(config.solver.workers)
+            stack.enter_context(serving(config.http, lambda: self.core.journal.snapshot))
+            self.solving = Solving(config.solver.workers, self.core.journal.totals)
             stack.callback(self.solving.close)
-            jobs = [stop.wait(), self._tick_forever(), self._reload_forever(), self.presence.keep()]
-            tasks = [asyncio.create_task(job) for job in jobs + ([] if self.dry_run else [self.state.keep()])]
+            connecting = keep_trying(self._serve, lambda cause: log.warning("broker_down", cause=cause))
+            jobs = (
+                stop.wait(),
+                self._tick_forever(),
+                self._reload_forever(),
+                connecting,
+                self.state.keep(self.core.to_save),
+            )
+            tasks = [asyncio.create_task(job) for job in jobs]
             notify("READY=1")
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             notify("STOPPING=1")
             for task in tasks[1:3]:
                 task.cancel()
-            await self._leave()
+            if connection := self.core.connection:
+                self.core.leave()
+                await connection.goodbye()
             for task in tasks:  # at once, or the goodbye would be taken for a lost broker
                 task.cancel()
-            if self.presence.connects and not self.dry_run:
-                with suppress(TimeoutError):
-                    await asyncio.wait_for(self.state.save(), 3)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self.state.save(self.core.to_save()), 3)
             await asyncio.wait(tasks, timeout=1)
         for task in done:
             task.result()
         log.info("stopped")
 
-    async def _leave(self) -> None:
-        if (connection := self.presence.connection) and not self.dry_run:
-            self._publish(self.controller.all_on("stop", time.monotonic()))
-            self.presence.connection = None
-            connection.publish(self.topics.status, self.presence.status("offline", {}), retain=True)
-            await connection.goodbye()
+    async def _serve(self) -> None:
+        core = self.core
+        if not core.dry_run:
+            await self._stand_by()
+        will = None if core.dry_run else core.will
+        async with connect(
+            self.controller.zone.config.mqtt, core.receive, core.claim.instance, will
+        ) as connection:
+            try:
+                async with self._subscribing:
+                    await connection.subscribe(core.filters(self.controller.world))
+                    log.info("connected", broker=connection.address)
+                    core.connected(connection)
+                await connection.until_lost()
+            finally:
+                core.disconnected()
+
+    async def _stand_by(self) -> None:
+        """Listen, with no will, for as long as another daemon's lease on the zone runs."""
+        self.core.claim.look_afresh()
+        async with connect(self.controller.zone.config.mqtt, self.core.stand_by) as connection:
+            await connection.subscribe([self.core.topics.status])
+            await asyncio.sleep(0.1)  # for the retained status
+            while not self.core.claim.is_free:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(connection.until_lost(), 0.2)
 
     async def _tick_forever(self) -> None:
         tick = time.monotonic()
@@ -119,196 +140,51 @@ class Daemon:
                     await self._cycle(tick)
             except Exception:
                 log.exception("internal_error")
-                self.totals["errors"] += 1
-                self.controller.forget_traffic()
-                self._all_on("error")
+                self.core.fail()
             else:
                 notify("WATCHDOG=1")
 
     async def _cycle(self, tick: float) -> None:
-        controller, control = self.controller, self.controller.zone.config.control
-        if not self.presence.connection:  # the RSUs are on by themselves, or another daemon's
+        control = self.controller.zone.config.control
+        if not self.core.connection:  # the RSUs are on by themselves, or another daemon's
             await self.solving.solve(None, tick)
             return
-        if self.presence.lapsed:
-            self._all_on("lease_lapsed")
-        self.intake.receive([])
-        controller.tracks.unix_offset = time.time() - time.monotonic()
-        mode, job = controller.mode, controller.prepare(time.monotonic())
-        seq, began = controller.seq, time.monotonic()
+        job, began = self.core.begin_cycle(), time.monotonic()
         reserve = min(1.5 * self._finish_s + 0.05 * control.deadline, 0.6 * control.deadline)
-        solution = await self.solving.solve(job, tick + control.deadline - reserve)
-        if self.presence.lapsed:  # while this cycle was stuck
-            self._all_on("lease_lapsed")
-        if controller.seq != seq or not self.presence.connection:  # all was switched on meanwhile
+        solution, solved = await self.solving.solve(job, tick + control.deadline - reserve), time.monotonic()
+        if not self.core.end_cycle(solution, tick, solved - began):
             return
-        solved = time.monotonic()
-        decision = controller.finish(solution)
-        self._publish(decision)
-        cycle = decision.cycle(time.time(), 1000 * (solved - began), 1000 * (time.monotonic() - tick))
-        self._finish_s = max(time.monotonic() - solved, 0.8 * self._finish_s)
-        if not self.dry_run and (connection := self.presence.connection):
-            connection.publish_many([(self.topics.cycle, self._encode(cycle))])
-            connection.flush()
-        self._account(decision, cycle)
-        self.presence.renew(self._details, force=controller.mode is not mode)
-        if controller.mode is not mode:
-            (log.warning if controller.mode is Mode.SILENT else log.info)("mode", mode=controller.mode.value)
+        self._finish_s = max(min(time.monotonic() - solved, control.deadline), 0.8 * self._finish_s)
         spare_until = min(tick + 0.85 * control.period_s, time.monotonic() + 2 * control.deadline)
-        if plan := await self.solving.solve(controller.plan(tick), spare_until):
-            controller.adopt(plan)
-
-    def _account(self, decision: Decision, cycle: dict[str, Any]) -> None:
-        controller, zone = self.controller, self.controller.zone
-        self._log_switches(decision)
-        log.info("cycle", **cycle)
-        if late := cycle["cycle_ms"] > 1000 * zone.config.control.deadline:
-            log.warning("deadline_missed", cycle_ms=cycle["cycle_ms"])
-        self.totals.update(cycles=1, late_cycles=int(late), handovers=cycle["handovers"])
-        self.state.energy.add(zone.config.control.period_s, cycle["watts"], float(zone.sites.on_watts.sum()))
-        if controller.inbox.refused.total() > self._refusals:
-            self._refusals = controller.inbox.refused.total()
-            log.warning("telemetry_refused", totals=dict(controller.inbox.refused))
-        if (warnings := controller.warnings()) and time.monotonic() >= self._warn_at:
-            self._warn_at = time.monotonic() + _WARN_EVERY_S
-            log.warning("feed_too_slow", keys=list(warnings), cause=". ".join(warnings.values()))
-        faulty = {zone.sites.ids[n] for n in np.flatnonzero(controller.board.faulty)}
-        for rsu in faulty - self._faulty:
-            log.warning("rsu_fault", rsu=rsu)
-        for rsu in self._faulty - faulty:
-            log.info("rsu_recovered", rsu=rsu)
-        self._faulty = faulty
-        counts = {"reports": controller.inbox.reports, "connects": self.presence.connects}
-        totals = {**self.totals, **counts, "workers_lost": self.solving.losses}
-        self.snapshot = take_snapshot(
-            controller, cycle, self.state.energy, totals, list(self._recent), self.snapshot, self.dry_run
-        )
-
-    def _all_on(self, reason: str) -> None:
-        decision = self.controller.all_on(reason, time.monotonic())
-        self._publish(decision)
-        self._log_switches(decision)
-        log.info("all_on", reason=reason)
-        self.presence.renew(self._details, force=True)
-
-    def _publish(self, decision: Decision) -> None:
-        if (connection := self.presence.connection) and not self.dry_run:
-            encode, messages = (
-                ENCODERS[self.presence.config.mqtt.encoding],
-                decision.messages(self.controller.zone, time.time()),
-            )
-            for is_command, group in itertools.groupby(messages, lambda message: message[2]):
-                if is_command:
-                    for topic, payload, _ in group:
-                        connection.publish(topic, encode(payload), retain=True)
-                else:
-                    connection.publish_many((topic, encode(payload)) for topic, payload, _ in group)
-            connection.flush()
-        self.controller.board.sent(time.monotonic())
-
-    def _encode(self, payload: object) -> bytes:
-        return ENCODERS[self.presence.config.mqtt.encoding](payload)
-
-    def _log_switches(self, decision: Decision) -> None:
-        for command in decision.commands:
-            if command.is_switch:
-                switch = {
-                    "rsu": command.rsu,
-                    "state": "on" if command.on else "off",
-                    "reason": command.reason,
-                }
-                log.info("switch", seq=decision.seq, **switch)
-                self._recent.append({"t": time.time(), **switch})
-                self.totals["switches"] += 1
-
-    def _details(self) -> dict[str, Any]:
-        controller, now = self.controller, time.monotonic()
-        pins = {
-            rsu: {
-                "state": "on" if pin.on else "off",
-                "left_s": round(pin.until - now) if pin.until < math.inf else None,
-            }
-            for rsu, pin in controller.board.pins.items()
-        }
-        return {
-            "t": time.time(),
-            "mode": controller.mode.value,
-            "gamma": controller.model.gamma,
-            "rsus": len(controller.zone.sites),
-            "cycle": self.snapshot and self.snapshot.cycle,
-            "energy": self.state.energy,
-            "feed": controller.feed,
-            "covered": controller.covered,
-            "warnings": controller.warnings(),
-            "pins": pins,
-            "faulty": sorted(self._faulty),
-            "refused": dict(controller.inbox.refused),
-        }
-
-    def _filters(self) -> list[str]:
-        own = [self.topics.all_states, self.topics.order, self.topics.status]
-        return [*own, *self.controller.inbox.decoder.filters]
-
-    def _route(self, messages: list[Received]) -> None:
-        root, telemetry = self.topics.root, []
-        own_telemetry = self.topics.telemetry("")
-        for topic, payload, retained in messages:
-            if topic.startswith(own_telemetry) or not is_output(topic):
-                if retained:
-                    self.controller.inbox.refused["retained"] += 1
-                else:
-                    telemetry.append((topic, payload))
-            elif topic == self.topics.status:
-                self.presence.hear_status(payload, retained)
-            elif topic == self.topics.order and not retained and not self.dry_run:
-                self._obey(decode_object(payload))
-            elif topic.startswith(root + "rsu/") and topic.endswith("/state"):
-                self._hear_state(self.topics.subject(topic), decode_object(payload).get("state"), retained)
-        self.intake.receive(telemetry)
-
-    def _hear_state(self, rsu: str, state: object, retained: bool) -> None:
-        if state not in _RSU_STATES or rsu not in self.controller.zone.sites.index:
-            self.controller.inbox.refused["bad_state"] += 1
-        elif state == "fault" or not retained:  # old good news is no news
-            self.controller.board.hear(rsu, str(state), time.monotonic())
-
-    def _obey(self, order: dict[str, Any]) -> None:
-        try:
-            reply = {"ok": True, "message": obey(self.controller, order, time.monotonic())}
-            self.state.changed.set()
-        except InputError as error:
-            reply = {"ok": False, "message": str(error)}
-        log.info("order", **reply)
-        if connection := self.presence.connection:
-            answer = msgspec.json.encode({"id": str(order.get("id", ""))[:100], **reply})
-            connection.publish_many([(self.topics.reply, answer)])
-            self.presence.renew(self._details, force=bool(reply["ok"]))
+        if plan := await self.solving.solve(self.controller.plan(tick), spare_until):
+            self.controller.adopt(plan)
 
     async def _reload_forever(self) -> None:
         while await self._hangup.wait():
             self._hangup.clear()
             notify(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
             try:
-                await self._reload(await in_thread(lambda: load_zone(self.path)))
+                await self._reload()
             except (InputError, RunError) as error:
                 log.error("reload_failed", cause=str(error))
+            except Exception as error:
+                log.exception("reload_failed", cause=repr(error))
             notify("READY=1")
 
-    async def _reload(self, zone: Zone) -> None:
-        old = self.controller.zone.config
-        kept = {
-            key: getattr(old, key) for key in _NEEDS_RESTART if getattr(old, key) != getattr(zone.config, key)
-        }
-        stale = [*kept, *["solver.workers"] * (zone.config.solver.workers != old.solver.workers)]
-        zone = replace(zone, config=msgspec.structs.replace(zone.config, **kept))
-        coverage, filters = await in_thread(lambda: Coverage(zone.sites)), self._filters()
-        async with self._cycling:
-            decision = self.controller.reload(zone, coverage, time.monotonic())
-            self.presence.config = zone.config
-            self._publish(decision)
-        start_logging(zone.config.log)
-        self._log_switches(decision)
-        log.info("reloaded", sites=len(zone.sites), needs_restart=stale)
-        if (connection := self.presence.connection) and filters != self._filters():
-            connection.unsubscribe([pattern for pattern in filters if pattern not in self._filters()])
-            await connection.subscribe(self._filters())
+    async def _reload(self) -> None:
+        """All that can fail comes first, the new subscriptions too, and then one swap."""
+        core = self.core
+        world, stale = await in_thread(lambda: load_world(self.path, self.controller.zone.config))
+        async with self._subscribing:
+            connection, old, new = core.connection, core.filters(self.controller.world), core.filters(world)
+            try:
+                if connection:
+                    await connection.subscribe([pattern for pattern in new if pattern not in old])
+                async with self._cycling:
+                    core.reload(world)
+            finally:
+                if connection:
+                    wanted = core.filters(self.controller.world)
+                    connection.unsubscribe([pattern for pattern in {*old, *new} if pattern not in wanted])
+        start_logging(world.zone.config.log)
+        log.info("reloaded", sites=len(world.zone.sites), needs_restart=stale)

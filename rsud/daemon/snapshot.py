@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from rsud.arrays import Flags, Floats, Ints
 from rsud.control.controller import Controller
+from rsud.control.rsus.orders import Rule
 from rsud.daemon.state import Energy
 from rsud.network.zone import Zone
 
@@ -52,7 +53,7 @@ def take_snapshot(
     previous: Snapshot | None,
     dry_run: bool,
 ) -> Snapshot:
-    board, now, tick = controller.board, time.monotonic(), controller.tick
+    rsus, now, tick = controller.rsus, time.monotonic(), controller.tick
     assert tick is not None, "a cycle comes first"
     fleet, own = tick.fleet, tick.fleet.owned
     demand = controller.model.services.demand[fleet.service[own]]
@@ -60,7 +61,7 @@ def take_snapshot(
         now,
         controller.zone,
         dry_run,
-        controller.model.gamma,
+        controller.gamma,
         cycle,
         copy.copy(energy),
         controller.feed,
@@ -69,10 +70,10 @@ def take_snapshot(
         dict(controller.inbox.refused),
         recent,
         (*(previous.recent_watts if previous else ()), cycle["watts"])[-_RECENT_CYCLES:],
-        board.is_on.copy(),
-        board.awake(now),
-        board.faulty,
-        board.pinned(True) | board.pinned(False),
+        rsus.is_on,
+        rsus.awake,
+        rsus.faulty,
+        (controller.rule == Rule.PINNED_ON) | (controller.rule == Rule.PINNED_OFF),
         controller.standing.copy(),
         Vehicles(fleet.key[own], fleet.xy[own], fleet.facing[own], demand, controller.roster.rsu),
     )

@@ -3,6 +3,7 @@
 import asyncio
 import os
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -24,8 +25,8 @@ def default_workers() -> int:
 
 
 class Solving:
-    def __init__(self, workers: int | None) -> None:
-        self.losses = 0
+    def __init__(self, workers: int | None, totals: Counter[str]) -> None:
+        self._totals = totals
         self.pool = Pool(range(default_workers() if workers is None else workers), _NICE, self._lost)
         self._engine = Engine()
         self._thread = ThreadPoolExecutor(1, "pool")
@@ -63,5 +64,5 @@ class Solving:
         self.pool.close()
 
     def _lost(self, cause: str) -> None:
-        self.losses += 1
+        self._totals["workers_lost"] += 1
         log.warning("worker_lost", cause=cause)

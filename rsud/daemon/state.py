@@ -1,20 +1,21 @@
 """The state file: what has to survive a restart."""
 
 import asyncio
+import copy
 import math
 import os
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 from msgspec import Struct, field
 
 from rsud.config import Config
-from rsud.control.controller import Controller
-from rsud.control.switchboard import Pin
+from rsud.control.rsus.orders import Orders, Pin
 from rsud.log import log
 from rsud.text import read_text
 from rsud.threads import in_thread
@@ -35,17 +36,46 @@ class Energy(Struct):
         self.always_on_wh += always_on_watts * seconds / 3600
 
 
-class _Pin(Struct):
+class PinLeft(Struct):
     state: Literal["on", "off"]
     left_s: float | None = None
 
 
-class _Saved(Struct):
+class Saved(Struct):
     version: Literal[1]
     t: float
     paused: bool = False
-    pins: dict[str, _Pin] = field(default_factory=dict)
+    pins: dict[str, PinLeft] = field(default_factory=dict)
     energy: Energy = field(default_factory=Energy)
+
+
+def pins_left(orders: Orders) -> dict[str, PinLeft]:
+    now = time.monotonic()
+    return {
+        rsu: PinLeft("on" if pin.on else "off", pin.until - now if math.isfinite(pin.until) else None)
+        for rsu, pin in orders.pins.items()
+    }
+
+
+def saved_from(orders: Orders, energy: Energy) -> Saved:
+    return Saved(1, time.time(), orders.paused, pins_left(orders), copy.copy(energy))
+
+
+def orders_of(saved: Saved, age_s: float) -> Orders:
+    since = time.monotonic() - age_s
+    pins = {
+        rsu: Pin(pin.state == "on", math.inf if pin.left_s is None else since + pin.left_s)
+        for rsu, pin in saved.pins.items()
+    }
+    return Orders(saved.paused, pins=pins)
+
+
+def from_status(status: dict[str, Any]) -> Saved | None:
+    """An online status holds all that the state file does. That of release 0.1.0 has `mode` for `paused`."""
+    try:
+        return msgspec.convert({"paused": status.get("mode") == "paused", **status, "version": 1}, Saved)
+    except msgspec.ValidationError:
+        return None
 
 
 def state_path(config: Config) -> Path:
@@ -55,49 +85,34 @@ def state_path(config: Config) -> Path:
 
 
 class StateFile:
-    def __init__(self, path: Path, controller: Controller) -> None:
-        self.path, self.controller = path, controller
-        self.energy = Energy()
-        self.changed = asyncio.Event()
+    def __init__(self, path: Path) -> None:
+        self.path, self.changed = path, asyncio.Event()
 
-    def restore(self) -> None:
+    def load(self) -> Saved | None:
         if not os.path.isfile(self.path):  # noqa: PTH113  # never raises
-            return
+            return None
         try:
-            saved = msgspec.json.decode(read_text(self.path), type=_Saved)
+            return msgspec.json.decode(read_text(self.path), type=Saved)
         except (ValueError, OSError, RecursionError) as error:
             aside = self.path.with_suffix(".unreadable")
             with suppress(OSError):
                 self.path.replace(aside)
             log.warning("state_unreadable", cause=str(error), kept_as=str(aside))
-            return
-        self.energy, self.controller.paused = saved.energy, saved.paused
-        # A clock that was set back must not lengthen a pin.
-        since = time.monotonic() - max(0.0, time.time() - saved.t)
-        self.controller.board.pins = {
-            rsu: Pin(pin.state == "on", math.inf if pin.left_s is None else since + pin.left_s)
-            for rsu, pin in saved.pins.items()
-            if rsu in self.controller.zone.sites.index
-        }
+            return None
 
-    async def keep(self) -> None:
+    async def keep(self, to_save: Callable[[], Saved | None]) -> None:
         """Save soon after each order, and otherwise seldom."""
         while True:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self.changed.wait(), _ROUTINE_S)
             self.changed.clear()
-            await self.save()
+            await self.save(to_save())
             await asyncio.sleep(_SOONEST_S)
 
-    async def save(self) -> None:
-        now = time.monotonic()
-        pins = {
-            rsu: _Pin("on" if pin.on else "off", pin.until - now if math.isfinite(pin.until) else None)
-            for rsu, pin in self.controller.board.pins.items()
-        }
-        content = msgspec.json.encode(_Saved(1, time.time(), self.controller.paused, pins, self.energy))
+    async def save(self, saved: Saved | None) -> None:
         try:
-            await in_thread(lambda: _write_atomically(self.path, content))
+            if saved:
+                await in_thread(lambda: _write_atomically(self.path, msgspec.json.encode(saved)))
         except OSError as error:
             log.warning("state_not_saved", path=str(self.path), cause=error.strerror)
 

@@ -14,7 +14,7 @@ from rsud.config import Config
 from rsud.errors import RunError
 from rsud.feeds.message import Message
 from rsud.feeds.recording import Recorder
-from rsud.telemetry.decoder import Decoder
+from rsud.telemetry.decoder import Routes
 from rsud.telemetry.report import LARGEST_PAYLOAD
 from rsud.topics import is_output
 
@@ -25,7 +25,7 @@ async def capture(
     config: Config, recorder: Recorder, seconds: float, skipped: Counter[str], tell: Callable[[str], object]
 ) -> None:
     """Until the time is up or a signal comes. Only the first connection has to succeed."""
-    filters, waiting = Decoder(config, Counter()).filters, list[Message]()
+    filters, waiting = Routes(config).filters, list[Message]()
     stop, subscribed, is_lost = asyncio.Event(), asyncio.Event(), False
     epoch = time.time() - time.monotonic()  # so that setting the clock does not bend the recording
     for number in signal.SIGINT, signal.SIGTERM:

@@ -24,7 +24,7 @@ def read_json_values(path: Path, text: TextIO, config: Config, skipped: Counter[
     # Bare messages come as if on the topic of a custom format that fits them, or else on rsud's own.
     name = path.name.partition(".")[0][:100] or "feed"
     decoder = Decoder(config, Counter())
-    own = Topics(config.zone).telemetry(min(decoder.gateways or [name]))
+    own = Topics(config.zone).telemetry(min(decoder.routes.gateways or [name]))
     custom = [re.sub("[+#]", lambda _: escape(name), each.topic) for each in config.telemetry if each.fields]
     for source, value in _values(text):
         match value:

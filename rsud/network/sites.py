@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats
+from rsud.arrays import Flags, Floats, Ints
 from rsud.config.schema import LONGEST_RANGE_M, LONGEST_WAKE_S, Rsu
 from rsud.errors import InputError
 from rsud.geo import Plane
@@ -53,6 +53,10 @@ class Sites:
     @property
     def capacitated(self) -> bool:
         return bool(np.isfinite(self.capacity).any())
+
+    def places_in(self, other: "Sites") -> Ints:
+        """Where each of these stands in another list, or -1."""
+        return np.array([other.index.get(rsu, -1) for rsu in self.ids], np.int64)
 
     def lie_like(self, other: "Sites") -> bool:
         """Whether the two lists reach the same places in the same order."""

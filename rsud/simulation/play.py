@@ -7,8 +7,9 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from rsud.control.controller import Controller, Mode
+from rsud.control.controller import Controller
 from rsud.control.decision import Decision
+from rsud.control.modes import Mode
 from rsud.feeds.message import Message
 from rsud.network.zone import Zone
 from rsud.simulation.evidence import Evidence
@@ -58,7 +59,8 @@ def _play_rsud(
     control, cycle_topic = zone.config.control, Topics(zone.config.zone).cycle
 
     def send(decision: Decision) -> None:
-        controller.board.sent(now + SENDING_S)
+        for command in decision.commands:
+            controller.rsus.delivered(command, now + SENDING_S)
         if publish:
             for topic, payload, _ in decision.messages(zone, now):
                 publish(now, topic, payload)
@@ -91,7 +93,7 @@ def _play_rsud(
             ledger.count_from(now)
             if scout:
                 scout.history.count_from(now)
-        ledger.enter(tick, controller.board.is_on, np.maximum(controller.roster.of(tick.fleet), -1))
+        ledger.enter(tick, controller.rsus.is_on, np.maximum(controller.roster.of(tick.fleet), -1))
         evidence.watch(tick)
         if scout:
             scout.watch(tick)
@@ -107,7 +109,7 @@ def _play_rivals(
 ) -> list[tuple[Score, Course]]:
     zone, now = controller.zone, 0.0
     ledgers = {rival: Ledger(zone, controller.model.coverage) for rival in RIVALS}
-    controller.paused = True  # it only tracks the vehicles
+    controller.orders.paused = True  # it only tracks the vehicles
     for count, now in enumerate(_ticks(controller, feed())):
         if not count:
             controller.all_on("start", now)

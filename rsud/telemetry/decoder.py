@@ -23,9 +23,10 @@ class Source(NamedTuple):
     only: str | None = None  # the one vehicle that the topic can carry
 
 
-class Decoder:
-    def __init__(self, config: Config, refused: Counter[str]) -> None:
-        self.refused = refused
+class Routes:
+    """The topics that a configuration listens on. Raises InputError if a format lacks its extra."""
+
+    def __init__(self, config: Config) -> None:
         self.gateways = gateways(config)
         wanted = [topics.Topics(config.zone).all_telemetry, *(entry.topic for entry in config.telemetry)]
         self.filters = list(dict.fromkeys(wanted))
@@ -43,9 +44,14 @@ class Decoder:
                 return Source(documents, None, found[wildcard] if wildcard else None)
         return Source(_DETECTED)
 
+
+class Decoder:
+    def __init__(self, config: Config, refused: Counter[str]) -> None:
+        self.routes, self.refused = Routes(config), refused
+
     def decode(self, topic: str, payload: bytes, source: Source | None = None) -> list[Report] | None:
         """The usable reports; the rest are counted. None unless the message shows a living feed."""
-        documents, sender, only = source or self.source(topic)
+        documents, sender, only = source or self.routes.source(topic)
         try:
             read, items, is_batch = _split(documents, payload)
         except Refusal as refusal:

@@ -10,7 +10,7 @@ import msgspec
 from msgspec import Meta, field
 
 from rsud.config import Config
-from rsud.telemetry.decoder import Decoder, Source
+from rsud.telemetry.decoder import Decoder, Routes, Source
 from rsud.telemetry.report import LARGEST_PAYLOAD, LONGEST_BATCH, LONGEST_ID, Report
 from rsud.topics import Topics, unescape
 
@@ -50,11 +50,12 @@ class Inbox:
         # By topic, and then by station if the topic may carry several. None stands for the whole topic.
         self._held: dict[str, tuple[Source, dict[bytes | None, _Held]]] = {}
         self._hold_until: float | None = None
-        self.configure(config)
-
-    def configure(self, config: Config) -> None:
-        self._release()
         self.decoder = Decoder(config, self.refused)
+        self.configure(config, self.decoder.routes)
+
+    def configure(self, config: Config, routes: Routes) -> None:
+        self._release()
+        self.decoder.routes = routes
         self._prefix = Topics(config.zone).telemetry("")
         self._most, self._period = config.control.max_vehicles, config.control.period_s
 
@@ -67,7 +68,7 @@ class Inbox:
                 if topic.startswith(prefix) and (reports := self._plain(topic[len(prefix) :], payload)):
                     self._keep(reports, now)
                 else:
-                    self._first(topic, payload, self.decoder.source(topic), now)
+                    self._first(topic, payload, self.decoder.routes.source(topic), now)
                 continue
             source, vehicles = entry
             held = vehicles.get(None if source.only else _station(payload))
@@ -95,7 +96,7 @@ class Inbox:
         """Well-formed messages in rsud's own format, decoded in C. The decoder judges all others."""
         if not 0 < len(payload) <= LARGEST_PAYLOAD:
             return None
-        first, gateways = payload[0], self.decoder.gateways
+        first, gateways = payload[0], self.decoder.routes.gateways
         if "%" in sender:
             sender = unescape(sender)
         anyone = gateways is None or sender in gateways

@@ -3,16 +3,35 @@
 import msgpack
 
 from rsud.control.controller import Controller
+from rsud.control.world import World
 from rsud.network.zone import load_zone
 from rsud.solver.engine import Engine
 from tests.rig import place, write_config
 
 
+def deliver(controller, decision, now):
+    for command in decision.commands:
+        controller.rsus.delivered(command, now)
+    return decision
+
+
 class Bench:
     def __init__(self, folder, sites=None, **keys):
+        self.folder = folder
         self.controller = Controller(load_zone(write_config(folder, sites, **keys)))
         self.now, self.engine, self.rsu, self.log = 0.0, Engine(), {}, []
-        self.on = {command.rsu for command in self.controller.all_on("start", 0.0).commands}
+        self.on = set()
+        self.carry_out(self.controller.all_on("start", 0.0))
+
+    def carry_out(self, decision):
+        self.rsu.update(deliver(self.controller, decision, self.now).assignments)
+        for command in decision.commands:
+            (self.on.add if command.on else self.on.discard)(command.rsu)
+        self.log += [(self.now, *switch) for switch in decision.switches]
+
+    def reload(self, sites=None, **keys):
+        world = World.of(load_zone(write_config(self.folder, sites, **keys)))
+        self.carry_out(self.controller.reload(world, self.now))
 
     def step(self, seconds=1, solve=True, **vehicles):
         """Each vehicle is metres east, or a dict of `east` and a report's fields. Returns the figures."""
@@ -27,8 +46,8 @@ class Bench:
             if job := self.controller.prepare(self.now):
                 job.budget.iterations = 200
             decision = self.controller.finish(self.engine.solve(job) if job and solve else None)
-            self.rsu.update(decision.assignments)
-            for command in decision.commands:
-                (self.on.add if command.on else self.on.discard)(command.rsu)
-                self.log.append((self.now, command.rsu, command.on, command.reason))
+            self.carry_out(decision)
+            if solve and (job := self.controller.plan(self.now)):
+                job.budget.iterations = 200
+                self.controller.adopt(self.engine.solve(job))
         return decision.figures

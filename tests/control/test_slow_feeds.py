@@ -96,7 +96,7 @@ def test_after_a_reconnect_the_wait_is_that_of_the_slowest_known_sender(tmp_path
         bench.step(car=0, bus=1200)
         bench.step(19, car=0)
     assert bench.step(car=0, bus=1200)["mode"] == "running"
-    bench.controller.all_on("reconnect", bench.now)
+    bench.carry_out(bench.controller.all_on("reconnect", bench.now))
     assert bench.step(40, car=0)["mode"] == "listening"
     assert bench.step(10, car=0)["mode"] == "running"
 

@@ -72,7 +72,7 @@ def note_gap(gaps: Gaps, track: Record, now: float, is_new: bool) -> None:
         track.usual_gap = max(gap, 0.8 * track.usual_gap) if group else gap
         track.last_gap = gap
     track.heard = track.expected_until = max(now, track.heard) if not is_new else now
-    track.presence = 1.0
+    track.presence, track.excused_s = 1.0, 0.0
 
 
 @inner
@@ -107,14 +107,14 @@ def weigh_silences(
             if now - track.heard > LONGEST_GAP_S:
                 forgotten[forgetting], forgetting = slot, forgetting + 1
             continue
-        silent_s = heard_until - track.heard
+        silent_s = heard_until - track.heard - track.excused_s
         track.presence = _presence(gaps, track, silent_s)
         if track.presence >= EXPECTED:
             track.expected_until = now
         if math.isnan(timeout_s):
             has_left = silent_s > SHORTEST_TIMEOUT_S and (track.presence < _GONE or silent_s > LONGEST_GAP_S)
         else:
-            has_left = now - track.heard > timeout_s
+            has_left = now - track.heard - track.excused_s > timeout_s
         if has_left:
             gaps.never[_group(track)] += track.heard >= gaps.deaf_until[0]
             track.key = ABSENT

@@ -63,8 +63,9 @@ def _new_legs(
         until = track.heard - track.most_delay if is_parked else fixed_at
         if until <= track.leg_time and not ends:
             continue
-        until = max(until, track.leg_time)
-        began = max(track.leg_time, until - LONGEST_GAP_S)
+        if until - track.leg_time > LONGEST_GAP_S + SLOWEST_USUAL_S:  # an outage: its way is unknown
+            track.leg_time, track.leg_lat, track.leg_lon = until, track.lat, track.lon
+        began, until = track.leg_time, max(until, track.leg_time)
         x0, y0 = project(origin, track.leg_lat, track.leg_lon)
         x1, y1 = project(origin, track.lat, track.lon)
         half = _half_interval(track, feed_interval_s)

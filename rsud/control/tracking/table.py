@@ -51,6 +51,7 @@ _COLUMNS: dict[str, float] = {
     # How often it reports.
     "interval": np.nan,  # between two new fixes, smoothed
     "heard": 0.0,  # when it last showed that it is there, if only by repeating itself
+    "excused_s": 0.0,  # of the silence since then, in which the receiver could not hear
     "last_gap": np.nan,  # between two such signs
     "usual_gap": np.nan,  # the longest of late
     "presence": 1.0,  # the chance that it is still there

@@ -38,9 +38,14 @@ class Tracks:
         key = self.table["key"]
         return key.argsort()[len(key) - self._count :]
 
-    def was_deaf(self, now: float) -> None:
-        """Nothing could be heard until now, so the silences so far say nothing about their senders."""
+    def was_deaf(self, now: float, seconds: float) -> None:
+        """Nothing could be heard for so long, which says nothing about any sender."""
         self.gaps.deaf_until[0] = now
+        self.table["excused_s"] += seconds
+
+    def rename_services(self, services: Mapping[str, int]) -> None:
+        renumbered = np.array([services.get(name, 0) for name in self.services] or [0])
+        self.services, self.table["service"] = services, renumbered[self.table["service"]]
 
     def expire(self, now: float, heard_until: float = math.inf) -> Ints:
         """The slots of the vehicles that have just left. Silence after `heard_until` is the whole feed's."""

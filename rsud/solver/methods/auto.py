@@ -62,6 +62,7 @@ class _Search:
         if self.dual.rounds > _FIRST_ROUNDS / 2:
             share = self.dual.share if share is None else np.maximum(_WARM_FADE * share, self.dual.share)
         if self.problem.keys is not None:
+            memory.packed = None  # it is older than this problem, whose facilities may be others
             memory.keys, memory.facilities = self.problem.keys, self.problem.facilities
             memory.multiplier, memory.share = self.dual.multiplier, share
             memory.savings = self.graph, self._state_at(self.best.is_open)

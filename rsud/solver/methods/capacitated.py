@@ -100,7 +100,6 @@ def capacitated(run: Run) -> Solution:
     served = wished >= 0
     fits = (np.bincount(wished[served], best.demand[served], problem.facilities) <= best.capacity).all()
     if fits and (math.isfinite(run.budget.patience) or run.job.is_proven(loose)):
-        memory.packed = None
         return loose
     known = None
     starts = [wished]
@@ -113,7 +112,7 @@ def capacitated(run: Run) -> Solution:
             start, np.isin(np.arange(problem.facilities), start), np.zeros(problem.facilities), run.rng
         )
     bound, multiplier = _search(run, best, loose.bound or 0.0, known)
-    memory.packed = best.assignment, multiplier
+    memory.packed = None if problem.keys is None else (best.assignment, multiplier)
     return best.solution(bound)
 
 

@@ -1,0 +1,91 @@
+"""What the daemon says of itself: the log, the totals, the status and the snapshot for viewers."""
+
+import time
+from collections import Counter, deque
+from typing import Any
+
+import numpy as np
+
+from rsud.control.controller import Controller
+from rsud.control.decision import Decision
+from rsud.control.modes import Mode
+from rsud.daemon.snapshot import Snapshot, take_snapshot
+from rsud.daemon.state import Energy, pins_left
+from rsud.log import log
+
+_WARN_EVERY_S = 600.0
+
+
+class Journal:
+    def __init__(self, controller: Controller, dry_run: bool) -> None:
+        self.controller, self.dry_run = controller, dry_run
+        self.energy = Energy()
+        self.totals: Counter[str] = Counter()
+        self.snapshot: Snapshot | None = None
+        self._recent: deque[dict[str, Any]] = deque(maxlen=50)
+        self._refusals, self._warn_at = 0, 0.0
+        self._faulty: set[str] = set()
+
+    def note_switches(self, decision: Decision) -> None:
+        for rsu, on, reason in decision.switches:
+            switch = {"rsu": rsu, "state": "on" if on else "off", "reason": reason}
+            log.info("switch", seq=decision.seq, **switch)
+            self._recent.append({"t": time.time(), **switch})
+            self.totals["switches"] += 1
+
+    def note_cycle(self, cycle: dict[str, Any], mode_before: Mode) -> None:
+        controller, zone = self.controller, self.controller.zone
+        log.info("cycle", **cycle)
+        if controller.mode is not mode_before:
+            (log.warning if controller.mode is Mode.SILENT else log.info)("mode", mode=controller.mode.value)
+        if late := cycle["cycle_ms"] > 1000 * zone.config.control.deadline:
+            log.warning("deadline_missed", cycle_ms=cycle["cycle_ms"])
+        self.totals.update(cycles=1, late_cycles=int(late), handovers=cycle["handovers"])
+        self.energy.add(zone.config.control.period_s, cycle["watts"], float(zone.sites.on_watts.sum()))
+        self._note_feed()
+        self._note_faults()
+        totals = {**self.totals, "reports": controller.inbox.reports}
+        self.snapshot = take_snapshot(
+            controller, cycle, self.energy, totals, list(self._recent), self.snapshot, self.dry_run
+        )
+
+    def details(self) -> dict[str, Any]:
+        """Of an online status."""
+        controller, orders = self.controller, self.controller.orders
+        pins = pins_left(orders)
+        for pin in pins.values():
+            pin.left_s = pin.left_s and round(pin.left_s)
+        return {
+            "t": time.time(),
+            "mode": controller.mode.value,
+            "gamma": controller.gamma,
+            "rsus": len(controller.zone.sites),
+            "cycle": self.snapshot and self.snapshot.cycle,
+            "energy": self.energy,
+            "feed": controller.feed,
+            "covered": controller.covered,
+            "warnings": controller.warnings(),
+            "paused": orders.paused,
+            "ordered_gamma": orders.gamma,
+            "pins": pins,
+            "faulty": sorted(self._faulty),
+            "refused": dict(controller.inbox.refused),
+        }
+
+    def _note_feed(self) -> None:
+        refused = self.controller.inbox.refused
+        if refused.total() > self._refusals:
+            self._refusals = refused.total()
+            log.warning("telemetry_refused", totals=dict(refused))
+        if (warnings := self.controller.warnings()) and time.monotonic() >= self._warn_at:
+            self._warn_at = time.monotonic() + _WARN_EVERY_S
+            log.warning("feed_too_slow", keys=list(warnings), cause=". ".join(warnings.values()))
+
+    def _note_faults(self) -> None:
+        sites = self.controller.zone.sites
+        faulty = {sites.ids[n] for n in np.flatnonzero(self.controller.rsus.faulty)}
+        for rsu in faulty - self._faulty:
+            log.warning("rsu_fault", rsu=rsu)
+        for rsu in (self._faulty - faulty) & sites.index.keys():
+            log.info("rsu_recovered", rsu=rsu)
+        self._faulty = faulty
