@@ -40,10 +40,12 @@ def need(program, package=None):
 
 
 def shared(*parts):
-    """A path in the public data beside the checkout. Without it the test skips."""
-    path = REPOSITORY.parent.joinpath("shared", *parts)
-    if not path.exists():
+    """A path in the public data beside the checkout. Without that folder the test skips."""
+    folder = REPOSITORY.parent / "shared"
+    path = folder.joinpath(*parts)
+    if not folder.is_dir():
         pytest.skip(f"needs {path}")
+    assert path.exists(), f"{folder} is there, but has no {Path(*parts)}"
     return path
 
 
@@ -128,7 +130,31 @@ class Heard(NamedTuple):
     retained: bool
 
 
-class Client:
+class Witness:
+    """Answers questions about the messages that were `heard`."""
+
+    def __init__(self, heard):
+        self.heard = heard
+
+    def payloads(self, suffix):
+        return [heard.payload for heard in self.heard[:] if heard.topic.endswith(suffix)]
+
+    def last(self, suffix):
+        return next(reversed(self.payloads(suffix)), {})
+
+    def commands(self):
+        return {
+            h.topic.split("/")[3]: h.payload["state"] for h in self.heard[:] if h.topic.endswith("/command")
+        }
+
+    def rsus_on(self):
+        return {rsu for rsu, state in self.commands().items() if state == "on"}
+
+    def rsu_of(self, vehicle):
+        return self.last(f"/vehicle/{vehicle}/assignment").get("rsu")
+
+
+class Client(Witness):
     """Plain paho. It records what it hears, and reconnects."""
 
     def __init__(self, port, filters=(f"{ROOT}/#",), login=None):
@@ -154,23 +180,6 @@ class Client:
         """A topic that starts with a slash is one of zone `test`."""
         payload = payload if isinstance(payload, bytes | str) else msgpack.packb(payload)
         return self.paho.publish(ROOT + topic if topic.startswith("/") else topic, payload, **options)
-
-    def payloads(self, suffix):
-        return [heard.payload for heard in self.heard[:] if heard.topic.endswith(suffix)]
-
-    def last(self, suffix):
-        return next(reversed(self.payloads(suffix)), {})
-
-    def commands(self):
-        return {
-            h.topic.split("/")[3]: h.payload["state"] for h in self.heard[:] if h.topic.endswith("/command")
-        }
-
-    def rsus_on(self):
-        return {rsu for rsu, state in self.commands().items() if state == "on"}
-
-    def rsu_of(self, vehicle):
-        return self.last(f"/vehicle/{vehicle}/assignment").get("rsu")
 
     def wait_cycles(self, count):
         """The next cycles."""
@@ -250,6 +259,21 @@ class Rig:
 
     def broker(self, *settings):
         return self.keep(Broker(self.folder, *settings)).start()
+
+    def strict_broker(self, allowed):
+        """It refuses all other subscriptions. An ACL file refuses none, but mosquitto's own plugin does."""
+        plugin = next(Path("/usr/lib").glob("*/mosquitto_dynamic_security.so"), None)
+        if plugin is None:
+            pytest.skip("needs mosquitto's dynamic security plugin")
+        acl = {"acltype": "subscribePattern", "topic": allowed, "allow": True}
+        rights = {
+            "defaultACLAccess": {"subscribe": False, "publishClientSend": True, "publishClientReceive": True},
+            "roles": [{"rolename": "r", "acls": [acl]}],
+            "groups": [{"groupname": "g", "roles": [{"rolename": "r"}]}],
+            "anonymousGroup": "g",
+        }
+        (file := self.folder / "rights.json").write_text(json.dumps(rights))
+        return self.broker(f"allow_anonymous true\nplugin {plugin}\nplugin_opt_config_file {file}")
 
     def client(self, broker, *arguments, **options):
         return self.keep(Client(broker.port, *arguments, **options))

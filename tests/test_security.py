@@ -1,13 +1,11 @@
 """Logins, TLS and rights, on the shipped mosquitto configuration, set up as docs/security.md says."""
 
 import getpass
-import json
 import re
 import shutil
 import socket
 import subprocess
 import threading
-from pathlib import Path
 
 import paho.mqtt.client as paho
 import pytest
@@ -141,25 +139,7 @@ async def test_the_password_may_be_a_systemd_credential(broker, tmp_path, monkey
 
 
 def test_a_refused_subscription_is_named(rig):
-    """An ACL file refuses none, but mosquitto's own plugin does, as other brokers do."""
-    plugin = next(Path("/usr/lib").glob("*/mosquitto_dynamic_security.so"), None)
-    if plugin is None:
-        pytest.skip("needs mosquitto's dynamic security plugin")
-    rights = {
-        "defaultACLAccess": {"subscribe": False},
-        "roles": [
-            {
-                "rolename": "r",
-                "acls": [{"acltype": "subscribePattern", "topic": f"{ROOT}/status", "allow": True}],
-            }
-        ],
-        "groups": [{"groupname": "g", "roles": [{"rolename": "r"}]}],
-        "anonymousGroup": "g",
-    }
-    (rig.folder / "rights.json").write_text(json.dumps(rights))
-    strict = rig.broker(
-        f"allow_anonymous true\nplugin {plugin}\nplugin_opt_config_file {rig.folder}/rights.json"
-    )
+    strict = rig.strict_broker(f"{ROOT}/status")
     bridge = rig.start("bridge", "--config", write_bridge(rig.folder, {"a": {}}, strict))
     cause = wait_for(lambda: bridge.events("broker_down"))[0]["cause"]
     assert cause == f"the broker refused the subscription to {ROOT}/rsu/a/command: allow it in its ACL"

@@ -57,6 +57,14 @@ def test_a_status_without_its_start_vouches_for_no_retained_off():
     assert (mandate.allows_off("a", 0), mandate.allows_off("b", 0)) == (False, True)
 
 
+@pytest.mark.parametrize("retained", [False, True])
+@pytest.mark.parametrize(("sender", "obeyed"), [("one", True), ("two", False)])
+def test_a_status_vouches_for_no_off_that_names_another_daemon(mandate, retained, sender, obeyed):
+    mandate.hear_command("b", OFF | {"instance": sender}, retained)
+    mandate.hear_status(ONLINE, False, 1)
+    assert mandate.allows_off("b", 1) == obeyed
+
+
 def test_a_later_on_overrules_a_retained_off():
     mandate = Mandate(60)
     mandate.hear_command("a", OFF, True)

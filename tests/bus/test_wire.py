@@ -27,6 +27,19 @@ def test_messages_survive_any_cut_of_the_stream(messages, size):
     assert read == [(topic, payload, False) for topic, payload in messages]
 
 
+def test_a_lost_puback_costs_no_later_publish_when_its_number_comes_round_again(monkeypatch):
+    wire, sent, acknowledged = Wire("test"), [], []
+    monkeypatch.setattr(wire, "_packet_queue", lambda _kind, packet, *_: sent.append(bytes(packet)))
+    count = 70_000  # more than there are packet numbers
+    for n in range(count):
+        wire.publish_acknowledged("t", b"", True, lambda n=n: acknowledged.append(n))
+        if n != 5:
+            wire.feed(b"\x40\x02" + sent[-1][-2:])
+    assert len(sent) == count
+    assert acknowledged == [n for n in range(count) if n != 5]
+    assert not wire.unacknowledged
+
+
 async def test_what_paho_sends_arrives_in_order_and_a_giant_is_skipped(rig):
     broker, heard = rig.broker(), []
     client = rig.client(broker)

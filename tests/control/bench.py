@@ -5,14 +5,30 @@ import msgpack
 from rsud.control.controller import Controller
 from rsud.control.world import World
 from rsud.network.zone import load_zone
+from rsud.simulation.ledger import SENDING_S
 from rsud.solver.engine import Engine
 from tests.rig import place, write_config
 
 
 def deliver(controller, decision, now):
+    """The broker acknowledges a moment after the tick, so a wake time starts that much later."""
     for command in decision.commands:
-        controller.rsus.delivered(command, now)
+        controller.rsus.delivered(command, now + SENDING_S)
     return decision
+
+
+def answer(engine, job):
+    """A count of iterations stands in for the deadline, so that a test repeats. No engine gives no answer."""
+    if not (engine and job):
+        return None
+    job.budget.iterations = 200
+    return engine.solve(job)
+
+
+def use_spare_time(controller, engine, now):
+    """What the daemon does between two ticks."""
+    if plan := answer(engine, controller.plan(now)):
+        controller.adopt(plan)
 
 
 class Bench:
@@ -43,11 +59,9 @@ class Bench:
                 lat, lon = place(fields.pop("east"))
                 batch.append({"id": name, "lat": lat, "lon": lon, "speed": 0, **fields})
             self.controller.inbox.receive([("rsud/test/telemetry/gateway", msgpack.packb(batch))], self.now)
-            if job := self.controller.prepare(self.now):
-                job.budget.iterations = 200
-            decision = self.controller.finish(self.engine.solve(job) if job and solve else None)
+            engine = self.engine if solve else None
+            self.controller.get_ahead()
+            decision = self.controller.finish(answer(engine, self.controller.prepare(self.now)))
             self.carry_out(decision)
-            if solve and (job := self.controller.plan(self.now)):
-                job.budget.iterations = 200
-                self.controller.adopt(self.engine.solve(job))
+            use_spare_time(self.controller, engine, self.now)
         return decision.figures

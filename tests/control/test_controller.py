@@ -34,13 +34,29 @@ def test_a_passing_vehicle_always_has_an_awake_rsu_in_range(tmp_path, wake_s, so
     assert bench.on == ({"d"} if solve else set("abcd"))
 
 
+@pytest.mark.parametrize("wake_s", [(2, 25, 0, 9), (30, 1, 14, 2), (0, 2, 2, 40)])
+def test_rsus_with_different_wake_times_are_each_awake_in_time(tmp_path, wake_s):
+    wake_s = dict(zip("abcd", wake_s, strict=True))
+    sites = {name: {"east": 400 * n, "wake_s": wake_s[name]} for n, name in enumerate("abcd")}
+    bench = Bench(tmp_path, sites, cost={"gamma": 0})
+    bench.step(60, car=-290)  # 39 s from the end of a's range, so that even b can make it
+    for east in range(-290, 1400, 15):
+        rsu = bench.rsu["car"]  # as told a period ago
+        assert rsu in bench.on
+        woken = max(t for t, name, on, _ in [(0, rsu, True, ""), *bench.log] if name == rsu and on)
+        assert woken + wake_s[rsu] < bench.now
+        assert abs(east - sites[rsu]["east"]) <= 300
+        bench.step(car=eastward(east))
+    assert bench.on == {"d"}
+
+
 def test_an_rsu_stays_on_for_its_minimum_time(tmp_path):
     bench = Bench(tmp_path, control={"min_on_s": 20, "vehicle_timeout_s": 2})
     bench.step(10, car=0)
     bench.step(car=0, visitor=1200)
     bench.step(40, car=0)
     (woken, _), (slept, _) = [(t, on) for t, rsu, on, _ in bench.log if rsu == "d" and t > 10]
-    assert slept - woken == 2 + 20
+    assert slept - woken == 2 + 20 + 1  # the "on" arrives just after its tick
 
 
 def test_an_always_on_site_never_sleeps_and_is_used_first(tmp_path):
@@ -76,7 +92,7 @@ def test_an_rsu_that_stops_confirming_is_routed_around(tmp_path):
         return bench.rsu.get("car")
 
     assert [second("a", "b") for _ in range(10)][-1] == "a"
-    assert [second("b") for _ in range(6)] == ["a", "a", None, None, "b", "b"]
+    assert [second("b") for _ in range(7)] == ["a", "a", None, None, None, "b", "b"]
     assert [second("a", "b") for _ in range(2)][-1] == "a"
 
 

@@ -1,7 +1,12 @@
+import sys
+import time
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from structlog.testing import capture_logs
 
+from tests.daemon.virtual import EPOCH, Town
 from tests.rig import wait_for
 
 
@@ -9,8 +14,8 @@ from tests.rig import wait_for
 def settle(rig):
     """Starts a daemon with one car that only `a` reaches, and waits until the others are off."""
 
-    def start(process=None, **keys):
-        broker = rig.broker()
+    def start(process=None, broker=None, **keys):
+        broker = broker or rig.broker()
         client, config = rig.client(broker), rig.config(broker, **keys)
         traffic, daemon = rig.traffic(client, car=0), rig.daemon(config, **(process or {}))
         wait_for(lambda: len(client.rsus_on()) == 1 and client.last("/status").get("mode") == "running")
@@ -22,3 +27,17 @@ def settle(rig):
 @pytest.fixture
 def road(settle):
     return settle()
+
+
+@pytest.fixture
+def saboteur(tmp_path):
+    return {"command": [sys.executable, Path(__file__).with_name("saboteur.py"), tmp_path]}
+
+
+@pytest.fixture
+def town(tmp_path, monkeypatch):
+    with capture_logs() as logged, monkeypatch.context() as patch:
+        town = Town(tmp_path, logged)
+        patch.setattr(time, "monotonic", lambda: town.now)
+        patch.setattr(time, "time", lambda: EPOCH + town.now)
+        yield town

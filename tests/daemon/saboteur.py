@@ -7,9 +7,11 @@ from pathlib import Path
 
 from rsud.cli import main
 from rsud.control.controller import Controller
+from rsud.daemon import service
 from rsud.daemon.solving import Solving
 
 folder, wall_clock, solve, finish = Path(sys.argv.pop(1)), time.time, Solving.solve, Controller.finish
+load_zone = service.load_zone
 
 
 def stepped_clock():
@@ -28,5 +30,15 @@ def failing_finish(*arguments):
     return finish(*arguments)
 
 
+def slow_load(path):
+    while (folder / "slow_disk").exists():
+        (folder / "reading").touch()
+        time.sleep(0.05)
+    return load_zone(path)
+
+
+if (folder / "no_gtfs").exists():
+    sys.modules["google.transit.gtfs_realtime_pb2"] = None
+service.load_zone = slow_load
 time.time, Solving.solve, Controller.finish = stepped_clock, stuck_solve, failing_finish
 main()

@@ -5,7 +5,6 @@ import json
 import os
 import signal
 import socket
-import sys
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -17,11 +16,7 @@ from rsud.bus.wire import publish_packet
 from tests.rig import ROOT, RSUD, Broker, place, rsud, wait_for
 
 ALL = set("abcd")
-
-
-@pytest.fixture
-def saboteur(tmp_path):
-    return {"command": [sys.executable, Path(__file__).with_name("saboteur.py"), tmp_path]}
+ONLY_A = {"a": "on", "b": "off", "c": "off", "d": "off"}
 
 
 def follows_traffic(road, east, rsu):
@@ -43,16 +38,20 @@ def test_a_broker_that_is_absent_at_the_start(rig):
     assert "cannot reach the broker" in wait_for(lambda: daemon.events("broker_down"))[0]["cause"]
     client = rig.client(broker.start())
     rig.traffic(client, car=0)
-    wait_for(lambda: client.rsus_on() == {"a"})
+    wait_for(lambda: client.commands() == ONLY_A and client.rsu_of("car") == "a")
+    assert client.last("/status")["state"] == "online"
 
 
 def test_a_broker_that_restarts_empty_gets_the_whole_state_and_nothing_older(rig, road):
     road.broker.close()
     wait_for(lambda: road.daemon.events("broker_down"))
     last_seq = road.daemon.events("cycle")[-1]["seq"]
+    road.daemon.send(signal.SIGSTOP)  # until there is a witness to its first word
     late = rig.client(road.broker.start())
-    wait_for(lambda: len(late.commands()) == 4 and late.rsus_on() == {"a"} and late.rsu_of("car") == "a")
+    road.daemon.send(signal.SIGCONT)
+    wait_for(lambda: late.commands() == ONLY_A and late.rsu_of("car") == "a")
     assert late.last("/status")["state"] == "online"
+    assert [command["state"] for command in late.payloads("/command")[:4]] == ["on"] * 4
     assert min(command["seq"] for command in late.payloads("/command")) > last_seq
 
 
@@ -226,3 +225,17 @@ def test_a_second_daemon_says_so_stands_by_and_takes_over(rig, road):
     assert len(road.client.payloads("/command")) == commands
     road.daemon.stop(signal.SIGKILL)
     wait_for(lambda: second.events("switch") and road.client.rsus_on() == {"a"})
+
+
+def test_a_standby_writes_no_state_even_at_its_stop_until_it_has_taken_over(rig, road):
+    rsud("ctl", "pin", "c", "on", "--config", road.config)
+    config = rig.config(road.broker, folder=rig.folder / "elsewhere")
+    file = config.with_name("state") / "state-test.json"
+    second = rig.daemon(config)
+    wait_for(lambda: second.events("zone_taken"))
+    assert (second.stop(), file.exists()) == (0, False)
+    third = rig.daemon(config)
+    wait_for(lambda: third.events("zone_taken"))
+    road.daemon.stop(signal.SIGKILL)
+    wait_for(file.exists)
+    assert json.loads(file.read_text())["pins"] == {"c": {"state": "on", "left_s": None}}

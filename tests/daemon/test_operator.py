@@ -9,7 +9,7 @@ import urllib.request
 import pytest
 
 from rsud.bus.broker import free_port
-from tests.rig import need, place, rsud, wait_for, write_sites
+from tests.rig import ROOT, need, place, rsud, wait_for, write_sites
 
 TWINS = {"a": 0, "b": 100, "c": 1200}  # either of the first two reaches the car
 
@@ -80,7 +80,7 @@ def test_an_rsu_that_reports_a_fault_is_routed_around_and_tried_again(settle):
     wait_for(lambda: road.daemon.events("rsu_recovered"))
 
 
-def test_a_reload_misses_no_cycle_keeps_a_good_file_and_leaves_a_removed_rsu_on(road, tmp_path):
+def test_a_reload_keeps_a_good_file_and_leaves_a_removed_rsu_on(road, tmp_path):
     (tmp_path / "sites.csv").write_text("id,lat,lon\na,north,8\n")
     road.daemon.send(signal.SIGHUP)
     assert "line 2" in wait_for(lambda: road.daemon.events("reload_failed"))[0]["cause"]
@@ -90,6 +90,52 @@ def test_a_reload_misses_no_cycle_keeps_a_good_file_and_leaves_a_removed_rsu_on(
     wait_for(lambda: road.client.rsu_of("other") == "new" and road.client.rsus_on() == {"a", "d", "new"})
     assert {assignment["rsu"] for assignment in road.client.payloads("/car/assignment")[1:]} == {"a"}
     assert [event["reason"] for event in road.daemon.events("all_on")] == ["start"]
+
+
+def test_cycles_go_on_while_a_reload_reads_its_files_and_none_is_lost_in_the_swap(settle, saboteur, tmp_path):
+    road = settle(saboteur)
+    (tmp_path / "slow_disk").touch()
+    road.daemon.send(signal.SIGHUP)
+    wait_for((tmp_path / "reading").exists)
+    road.client.wait_cycles(5)
+    assert not road.daemon.events("reloaded")
+    (tmp_path / "slow_disk").unlink()
+    for count in range(1, 11):  # some of these fall within a cycle
+        wait_for(lambda count=count: len(road.daemon.events("reloaded")) >= count)
+        road.daemon.send(signal.SIGHUP)
+    road.client.wait_cycles(2)
+    numbers = [cycle["seq"] for cycle in road.client.payloads("/cycle")]
+    assert numbers == list(range(numbers[0], numbers[-1] + 1))
+
+
+def reload_fails_and_changes_nothing(road, telemetry):
+    """Returns the cause."""
+    ctl(road, "pin", "c", "on")
+    wait_for(lambda: road.client.rsus_on() == {"a", "c"})
+    commands = road.client.payloads("/command")
+    write_sites(road.config.with_name("sites.csv"), {"new": 0, "b": 400})
+    road.config.write_text(f"{road.config.read_text()}[[telemetry]]\n{telemetry}\n")
+    road.daemon.send(signal.SIGHUP)
+    (failure,) = wait_for(lambda: road.daemon.events("reload_failed"))
+    cycles = road.client.wait_cycles(10)
+    assert {(c["mode"], c["vehicles"], c["uncovered"]) for c in cycles} == {("running", 1, 0)}
+    assert road.client.payloads("/command") == commands
+    assert (road.client.rsu_of("car"), list(road.client.last("/status")["pins"])) == ("a", ["c"])
+    assert (len(road.daemon.events("connected")), road.daemon.events("reloaded")) == (1, [])
+    return failure["cause"]
+
+
+def test_a_reload_that_lacks_an_extra_changes_nothing(settle, saboteur, tmp_path):
+    (tmp_path / "no_gtfs").touch()
+    cause = reload_fails_and_changes_nothing(settle(saboteur), 'topic = "buses/#"\nformat = "gtfs-rt"')
+    assert "`gtfs` extra" in cause
+
+
+def test_a_reload_whose_subscription_is_refused_changes_nothing(rig, settle):
+    road = settle(broker=rig.strict_broker(f"{ROOT}/#"))
+    assert "refused the subscription to buses/#" in reload_fails_and_changes_nothing(
+        road, 'topic = "buses/#"'
+    )
 
 
 def test_a_dry_run_decides_and_publishes_nothing(rig):

@@ -1,0 +1,261 @@
+"""Two ordinary events meet, on a virtual clock. The road has a site every 400 m unless a test has its own."""
+
+import itertools
+
+import pytest
+
+ALL = set("abcd")
+
+
+def states(witness, rsu):
+    return [command["state"] for command in witness.payloads(f"/rsu/{rsu}/command")]
+
+
+def times(witness, suffix, **fields):
+    return [h.t for h in witness.heard if h.topic.endswith(suffix) and fields.items() <= h.payload.items()]
+
+
+# The order of precedence.
+
+
+@pytest.mark.parametrize(
+    ("paused", "always_on", "pin", "faulty", "needed"),
+    list(itertools.product([False, True], [False, True], [None, "on", "off"], [False, True], [False, True])),
+)
+def test_a_pause_beats_always_on_then_a_pin_then_a_fault_then_the_optimizer(
+    town, paused, always_on, pin, faulty, needed
+):
+    town.vehicles = {"car": 0, **({"other": 2000} if needed else {})}
+    daemon = town.settle({"a": 0, "b": 2000})
+    if pin:
+        town.order("pin", "b", pin)
+    daemon.reload({"a": 0, "b": {"east": 2000, "always_on": always_on}})
+    town.rsu_states = {"b": "fault"} if faulty else {}
+    town.order("pause" if paused else "resume")
+    town.run(15)
+    is_on = paused or always_on or (pin == "on" if pin else faulty or needed)
+    assert town.commands()["b"] == ("on" if is_on else "off")
+    is_usable = not faulty and (always_on or pin != "off")
+    if needed:
+        assert town.rsu_of("other") == ("b" if is_usable else None)
+
+
+def test_an_rsu_that_is_repaired_while_pinned_off_in_a_silence_serves_again(town):
+    town.settle(control={"retry_s": 5})
+    town.rsu_states = {"a": "fault"}
+    town.run(3)
+    town.order("pin", "a", "off")
+    assert states(town.run(5), "a")[-1] == "off"
+    town.vehicles = {}
+    assert town.run(60).last("/cycle")["mode"] == "silent"
+    town.rsu_states = {"a": "on"}
+    town.order("release", "a")
+    town.vehicles = {"later": 0}
+    town.run(20)
+    assert (town.rsu_of("later"), town.rsus_on(), town.last("/status")["faulty"]) == ("a", {"a"}, [])
+
+
+@pytest.mark.parametrize("room_on_b", [0, 2])
+def test_vehicles_stay_on_an_rsu_that_is_pinned_off_until_another_has_room(town, room_on_b):
+    sites = {
+        "a": {"east": 0, "capacity": 4},
+        "b": {"east": 20, "capacity": 4, "always_on": True},
+        "c": {"east": 40, "capacity": 4, "wake_s": 8, "on_watts": 30},
+    }
+    town.vehicles = {f"v{n}": n for n in range(8 - room_on_b)}
+    town.settle(sites, cost={"gamma": 0})
+    assert town.rsus_on() == {"a", "b"}
+    town.order("pin", "a", "off")
+    seen = town.run(20)
+    assert None not in [told["rsu"] for told in seen.payloads("/assignment")]
+    assert town.rsus_on() == {town.rsu_of(name) for name in town.vehicles} == {"b", "c"}
+    (woken,), (slept,) = times(seen, "/c/command"), times(seen, "/a/command")
+    assert woken + 8 <= min(times(seen, "/assignment", rsu="c")) <= slept
+    assert {cycle["uncovered"] for cycle in seen.payloads("/cycle")} == {0}
+
+
+# Desired state.
+
+
+@pytest.mark.parametrize("lost", ["loses", "loses_ack"])
+def test_an_unacknowledged_on_is_sent_again_and_the_wake_time_counts_from_its_delivery(town, lost):
+    town.settle()
+    setattr(town, lost, lambda topic: topic.endswith("/d/command"))
+    town.vehicles["other"] = 1200
+    assert town.run(10).rsu_of("other") is None
+    setattr(town, lost, lambda topic: False)
+    seen = town.run(20)
+    (delivered,) = times(seen, "/d/command", state="on")
+    assert min(times(seen, "/other/assignment", rsu="d")) >= delivered + 2
+
+
+def test_an_off_that_is_lost_is_sent_again_but_not_once_it_is_out_of_date(town):
+    town.vehicles = {"car": 0, "near": 800, "far": 1200}
+    town.settle({"a": 0, "c": 800, "d": 1200})
+    town.loses = lambda topic: topic.endswith("/command")
+    town.order("pin", "c", "off")
+    town.order("pin", "d", "off")
+    town.run(10)
+    town.order("pin", "d", "on")
+    town.loses = lambda topic: False
+    seen = town.run(10)
+    assert (states(seen, "c"), states(seen, "d")) == (["off"], ["on"])
+
+
+def test_a_late_puback_does_not_count_for_a_newer_command(town):
+    daemon, late = town.settle(), []
+    town.order("pin", "d", "on")
+    daemon.tick()
+    late += [on_ack for topic, _, _, on_ack in town.under_way if topic.endswith("/d/command")]
+    town.deliver()
+    town.order("release", "d")
+    assert states(town.run(10), "d") == ["off"]
+    town.loses = lambda topic: topic.endswith("/d/command")
+    town.vehicles["other"] = 1200
+    town.run(2)
+    (acknowledge,) = late
+    acknowledge()
+    assert town.run(10).rsu_of("other") is None
+
+
+@pytest.mark.parametrize("reloads", [1, 2])
+def test_an_rsu_that_is_removed_during_an_outage_gets_its_on_afterwards(town, reloads):
+    daemon = town.settle()
+    assert town.commands()["d"] == "off"
+    town.stop_broker()
+    for _ in range(reloads):
+        town.run(5)
+        daemon.reload({"a": 0, "b": 400, "c": 800})
+    town.start_broker()
+    assert states(town.run(30), "d") == ["on"]
+    assert town.rsus_on() == {"a", "d"}
+
+
+# Reloads.
+
+
+def test_a_reload_of_an_unchanged_file_leaves_no_trace_on_a_busy_road(town):
+    """Two daemons get the same traffic in turn, and only the second is reloaded."""
+    sites, runs = {f"r{n}": 250 * n for n in range(12)} | {"x": 9000, "y": 12_000, "z": 15_000}, []
+    for reloads in (False, True):
+        town.now, town.heard, town.retained, town.vehicles = 1000.0, [], {}, {}
+        daemon = town.start(sites, cost={"gamma": 0})
+        town.run(1)
+        town.order("pin", "x", "on", for_s=70)
+        town.order("gamma", value=1)
+        town.send("/rsu/y/state", {"state": "fault"})
+        for second in range(100):
+            places = {f"v{n}": 15 * (second - 25 * n) for n in range(-8, 5)}
+            town.vehicles = {
+                name: {"east": east, "speed": 15, "heading": 90}
+                for name, east in places.items()
+                if 0 <= east <= 2750
+            }
+            town.run(1)
+            if reloads and second % 20 == 19:
+                daemon.reload(sites, cost={"gamma": 0})
+        said = [(h.topic, h.payload) for h in town.heard if h.topic.endswith(("/command", "/assignment"))]
+        status = town.last("/status")
+        runs.append(([(topic, p["seq"], p.get("state"), p.get("rsu")) for topic, p in said], status["gamma"]))
+        assert (states(town, "x"), states(town, "z")) == (["on", "off"], ["on", "off"])
+        town.kill(daemon)
+    assert runs[0] == runs[1]
+
+
+def test_a_run_of_reloads_that_change_sites_and_capacities(town):
+    def cluster(count, capacity):
+        return {f"r{n}": {"east": 10 * n, "capacity": capacity} for n in range(count)}
+
+    town.vehicles = {f"v{n}": n for n in range(12)}
+    daemon = town.settle(cluster(8, 2), cost={"gamma": 0})
+    for count, capacity, crowd in ((3, "", 12), (3, 4, 12), (8, 2, 5), (8, "", 14), (8, 3, 14), (2, 7, 14)):
+        daemon.reload(cluster(count, capacity), cost={"gamma": 0})
+        town.vehicles = {f"v{n}": n for n in range(crowd)}
+        town.run(15)
+        told = [town.rsu_of(name) for name in town.vehicles]
+        assert set(told) <= town.rsus_on() & cluster(count, capacity).keys()
+        assert max(map(told.count, told)) <= (capacity or crowd)
+
+
+# A standby.
+
+
+@pytest.mark.parametrize("will", [True, False], ids=["after a will", "after the lease"])
+def test_a_standby_on_another_machine_takes_over_with_the_orders_in_force(town, will):
+    first = town.settle()
+    town.order("pin", "b", "off")
+    town.start(machine="second")
+    town.run(3)
+    town.order("release", "b")
+    town.order("pin", "c", "on")
+    town.order("pin", "d", "on", for_s=60)
+    town.order("gamma", value=30)
+    before = town.last("/status")
+    town.kill(first, will)
+    town.vehicles["other"] = 400
+    town.run(40)
+    status = town.last("/status")
+    assert status["instance"] != before["instance"]
+    assert (town.rsus_on(), town.rsu_of("other"), status["gamma"]) == (ALL, "b", 30)
+    assert status["pins"].keys() == {"c", "d"}
+    assert status["energy"]["used_wh"] > before["energy"]["used_wh"]
+    (ended,) = times(town.run(30), "/d/command", state="off")
+    assert ended - (town.now - 70) == pytest.approx(60, abs=2)
+
+
+def test_a_standby_takes_over_a_pause(town):
+    first = town.settle()
+    town.start(machine="second")
+    town.run(1)
+    town.order("pause")
+    town.kill(first)
+    seen = town.run(30)
+    assert {cycle["mode"] for cycle in seen.payloads("/cycle")} == {"paused"}
+    assert {command["state"] for command in seen.payloads("/command")} == {"on"}
+
+
+def test_a_standby_trusts_no_rsu_before_its_own_on_and_signs_its_own_off(town):
+    first = town.settle(rsu={"wake_s": 8})
+    town.start(machine="second", rsu={"wake_s": 8})
+    assert not town.run(5).payloads("/command")
+    town.kill(first)
+    seen = town.run(30)
+    assert [states(seen, rsu) for rsu in "abcd"] == [["on"], *[["on", "off"]] * 3]
+    assert min(times(seen, "/car/assignment", rsu="a")) >= times(seen, "/a/command")[0] + 8
+    signers = [{c["instance"] for c in w.payloads("/command") if c["state"] == "off"} for w in (seen, town)]
+    assert signers[0] == {town.last("/status")["instance"]} < signers[1]
+
+
+# Time in which the daemon could not hear.
+
+
+@pytest.mark.parametrize("seconds", [6, 120])
+@pytest.mark.parametrize("trouble", ["freeze", "outage"])
+def test_a_freeze_or_an_outage_counts_against_no_rsu_and_raises_no_alarm(town, trouble, seconds):
+    town.vehicles, town.rsu_states = {"car": 0}, {"a": "on"}
+    daemon = town.settle({"a": 0}, control={"confirm_s": 4})
+    town.rsu_states = {}
+    if trouble == "freeze":
+        daemon.is_frozen = True
+    else:
+        town.stop_broker()
+    town.run(seconds)
+    daemon.is_frozen = False
+    town.start_broker()
+    town.run(2)  # the daemon is back before the RSU's next report
+    town.rsu_states = {"a": "on"}
+    town.run(20)
+    assert [event for event in town.logged if event["log_level"] != "info"] == []
+    assert town.rsu_of("car") == "a"
+    town.rsu_states = {}
+    town.run(6)
+    assert [event["rsu"] for event in town.events("rsu_fault")] == ["a"]
+
+
+def test_a_status_that_the_broker_really_drops_is_an_alarm(town):
+    town.settle()
+    town.loses = lambda topic: topic.endswith("/status")
+    town.run(8)
+    assert not town.events("status_unheard")
+    town.run(8)
+    assert town.events("status_unheard")
