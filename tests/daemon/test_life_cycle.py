@@ -1,8 +1,12 @@
 """Two ordinary events meet, on a virtual clock. The road has a site every 400 m unless a test has its own."""
 
 import itertools
+import json
+from pathlib import Path
 
 import pytest
+
+from tests.daemon.virtual import EPOCH
 
 ALL = set("abcd")
 
@@ -175,6 +179,40 @@ def test_a_run_of_reloads_that_change_sites_and_capacities(town):
         told = [town.rsu_of(name) for name in town.vehicles]
         assert set(told) <= town.rsus_on() & cluster(count, capacity).keys()
         assert max(map(told.count, told)) <= (capacity or crowd)
+
+
+def test_a_site_that_is_added_is_commanded_on_logged_and_used_only_after_its_wake_time(town):
+    daemon = town.settle({"a": 0})
+    town.vehicles["other"] = 2000
+    daemon.reload({"a": 0, "new": {"east": 2000, "wake_s": 6}})
+    town.run(10)
+    assert [(e["rsu"], e["state"], e["reason"]) for e in town.events("switch")] == [("new", "on", "added")]
+    (woken,) = times(town, "/new/command")
+    assert min(times(town, "/other/assignment", rsu="new")) >= woken + 6
+
+
+# A restart.
+
+
+def test_a_state_file_that_release_0_1_0_wrote_opens_whole(town):
+    """Files with these bytes exist, so never change the sample."""
+    content = Path(__file__).with_name("state-version-1.json").read_bytes()
+    (folder := town.folder / "first" / "state").mkdir(parents=True)
+    (folder / "state-test.json").write_bytes(content)
+    saved = json.loads(content)
+    town.now = saved["t"] - EPOCH + 3600
+    town.start()
+    status = town.run(1).last("/status")
+    assert status["pins"] == {
+        "b": {"state": "on", "left_s": None},
+        "c": {"state": "off", "left_s": None},
+        "d": {"state": "on", "left_s": pytest.approx(saved["pins"]["d"]["left_s"] - 3600, abs=2)},
+    }
+    assert (status["energy"], town.run(1).last("/cycle")["mode"]) == (saved["energy"], "paused")
+    town.order("resume")
+    town.vehicles = {"car": 0, "other": 800}
+    town.run(20)
+    assert town.rsus_on() == {"a", "b", "d"}
 
 
 # A standby.

@@ -154,4 +154,5 @@ class Roadside:
         new.outbox = self.outbox.moved_to(sites.ids, len(self.sites))
         removed_asleep = np.flatnonzero((self.sites.places_in(sites) < 0) & ~self.is_on).tolist()
         new.switches = self.switches + [Switch(self.sites.ids[n], True, "removed") for n in removed_asleep]
+        new.switches += [Switch(sites.ids[n], True, "added") for n in np.flatnonzero(old_place < 0).tolist()]
         return new
