@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+DURATION ?= 1800
 
-.PHONY: demo install test lint constraints
+.PHONY: demo install test test-long lint constraints
 
 demo: .venv/.demo
 	$(BIN)/rsud demo $(ARGS)
@@ -11,6 +12,10 @@ install: .venv/.all
 test: .venv/.dev
 	$(BIN)/rsud warmup
 	$(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)
+
+# The stateful test for DURATION seconds, from SEED or a random one.
+test-long: .venv/.dev
+	STATEFUL_SECONDS=$(DURATION) STATEFUL_SEED=$(SEED) $(BIN)/pytest --capture no tests/stateful/test_machine.py -k for_long
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

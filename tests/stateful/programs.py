@@ -1,0 +1,129 @@
+"""The real daemon and the real bridge as processes. Only their ways to the outside are replaced."""
+
+import asyncio
+import sys
+import time
+from contextlib import ExitStack, contextmanager
+from types import SimpleNamespace
+from unittest.mock import patch
+
+import pytest
+
+from rsud.bridge.service import Bridge
+from rsud.bridge.settings import Device, Settings
+from rsud.daemon.service import Daemon
+from rsud.daemon.solving import Solving
+from rsud.errors import RunError
+from rsud.log import log
+from rsud.network.zone import load_zone
+from tests.stateful.broker import Connection
+from tests.stateful.clock import Process
+
+POLL_S, SETTLE_S = 2.0, 8.0
+INJECTED = "an injected error"
+
+
+class DaemonProcess(Process):
+    def __init__(self, town, name, machine):
+        super().__init__(town.clock, name, DaemonProcess._program)
+        self.town, self.machine, self.daemon = town, machine, None
+
+    @property
+    def zone(self):
+        return self.daemon.controller.zone
+
+    @property
+    def speaks(self):
+        return self.is_alive and self.daemon is not None and self.daemon.core.connection is not None
+
+    async def _program(self):
+        path = self.town.config_path(self.machine)
+        self.daemon = Daemon(path, load_zone(path), dry_run=False)
+        await self.daemon.run()
+
+
+class BridgeProcess(Process):
+    def __init__(self, town, name):
+        super().__init__(town.clock, name, BridgeProcess._program)
+        self.town = town
+
+    async def _program(self):
+        rsus = self.town.road.rsus
+        settings = Settings(dict.fromkeys(rsus, Device(poll_s=POLL_S, settle_s=SETTLE_S)), zone="test")
+        try:
+            await Bridge(settings, self.town.folder).run()
+        except RunError:  # it ends so if an RSU does not wake
+            assert any(rsu.fault or self.clock.now - rsu.repaired_at < 2 * SETTLE_S for rsu in rsus.values())
+
+
+class _Solving(Solving):
+    """Solving takes time, so that other events fall into the middle of a cycle."""
+
+    async def solve(self, job, deadline):
+        town = Process.running.town
+        if job is None:
+            return None
+        trouble = town.solver_trouble if town.clock.now < town.solver_trouble_until else None
+        if trouble == "raises":
+            raise RuntimeError(INJECTED)
+        job.budget.iterations = 10  # as the clock stands still meanwhile
+        answer = None if trouble == "no_answer" else await super().solve(job, deadline)
+        await asyncio.sleep((deadline - town.clock.now) * (1.0 if trouble else 0.3))
+        return answer
+
+
+class _Log:
+    def __getattr__(self, level):
+        def note(event, **fields):
+            process = Process.running
+            if process.is_alive:
+                error = sys.exception() if level == "exception" else None
+                process.clock.after(0, process.town.judge.logged, process, event, fields, error)
+
+        return note
+
+
+async def _load(call):
+    result = call()
+    await asyncio.sleep(0.02)
+    return result
+
+
+async def _write_state(call):
+    _Log().info("writes_state")
+    return await _load(call)
+
+
+def _connection(_settings, on_messages, name):
+    return Connection(Process.running.town.broker, Process.running, on_messages, name)
+
+
+@contextmanager
+def stand_ins():
+    virtual = SimpleNamespace(
+        monotonic=lambda: Process.running.clock.now,
+        monotonic_ns=lambda: int(1e9 * Process.running.clock.now),
+        time=lambda: Process.running.clock.unix,
+    )
+    replacements = {
+        "rsud.bus.connection.Connection": _connection,
+        "rsud.bus.connection.new_name": lambda: Process.running.town.new_name("client"),
+        "rsud.daemon.claim.new_name": lambda: Process.running.name,
+        "rsud.daemon.service.Solving": _Solving,
+        "rsud.daemon.service.in_thread": _load,
+        "rsud.daemon.service.start_logging": lambda _: None,
+        "rsud.daemon.state.in_thread": _write_state,
+        "rsud.bridge.service._driver": lambda rsu, *_: Process.running.town.road.rsus[rsu],
+        "os.fsync": lambda _: None,
+    }
+    with ExitStack() as stack:
+        for target, replacement in replacements.items():
+            stack.enter_context(patch(target, replacement))
+        for module in [module for name, module in sys.modules.items() if name.startswith("rsud.")]:
+            for name, real, replacement in (("time", time, virtual), ("log", log, _Log())):
+                if vars(module).get(name) is real:
+                    stack.enter_context(patch.object(module, name, replacement))
+        # As if the gtfs extra were not installed, which gives a reload a late way to fail.
+        monkeypatch = stack.enter_context(pytest.MonkeyPatch.context())
+        monkeypatch.setitem(sys.modules, "google.transit.gtfs_realtime_pb2", None)
+        yield

@@ -1,0 +1,122 @@
+"""What is really there: a straight road, the RSUs beside it, and the vehicles on it."""
+
+import itertools
+import json
+import math
+from dataclasses import dataclass
+
+from rsud.bridge.driver import DriverError
+from rsud.geo import METRES_PER_DEGREE
+from rsud.topics import Topics
+
+TOPICS = Topics("test")
+EAST = {"a": 0, "b": 200, "c": 500, "d": 700, "e": 1100, "f": 1800}  # metres; most overlap, and f is alone
+PLACES = range(50, 2000, 100)  # where vehicles stop: never at the very edge of an RSU's reach
+SPEED = 20.0
+FAULTS = "unreachable", "reports_fault", "stuck"
+
+
+def degrees(east):
+    return 47.0, 8 + east / (METRES_PER_DEGREE * math.cos(math.radians(47)))
+
+
+class Rsu:
+    """The hardware, and also the bridge's driver for it."""
+
+    def __init__(self, clock, name, wake_s):
+        self.clock, self.name, self.east, self.wake_s = clock, name, EAST[name], wake_s
+        self.on_since, self.fault, self.was_stuck = -math.inf, None, False
+        self.broke_at = self.repaired_at = -math.inf
+        self.on_sleep = lambda rsu: None
+
+    @property
+    def is_on(self):
+        return self.on_since < math.inf
+
+    @property
+    def is_dead(self):
+        return self.fault in ("unreachable", "reports_fault")
+
+    @property
+    def is_awake(self):
+        return self.clock.now >= self.on_since + self.wake_s and not self.is_dead
+
+    def break_down(self, fault):
+        self.fault, self.broke_at = fault, self.clock.now
+
+    def repair(self):
+        if self.is_dead and self.is_on:
+            self.on_since = self.clock.now
+        if self.fault:
+            self.was_stuck |= self.fault == "stuck"
+            self.fault, self.repaired_at = None, self.clock.now
+
+    async def switch(self, on):
+        if self.fault == "unreachable":
+            raise DriverError("no answer")
+        if self.fault != "stuck" and on != self.is_on:
+            self.on_since = self.clock.now if on else math.inf
+            if not on:
+                self.clock.after(0, self.on_sleep, self)
+
+    async def read(self):
+        if self.fault == "unreachable":
+            raise DriverError("no answer")
+        return "fault" if self.is_dead else "on" if self.is_awake else "waking" if self.is_on else "off"
+
+
+@dataclass
+class Vehicle:
+    name: str
+    east: float
+    goal: float
+    clock_error_s: float | None = None  # None: its reports have no time
+    is_passing: bool = False  # it is gone at its goal
+    reports: int = 0  # without a break
+    rsu: str | None = None  # as it was last told
+
+
+class Road:
+    def __init__(self, clock, broker, wake_s):
+        self.clock, self.broker = clock, broker
+        self.rsus = {name: Rsu(clock, name, wake_s[name]) for name in EAST}
+        self.vehicles, self._numbers = {}, itertools.count(1)
+        self.stream = None  # from where to where a vehicle sets out every other second
+        self.quiet_until = -math.inf
+        self._seconds = 0
+        clock.after(0.37, clock.every, 1.0, self._drive)
+
+    def add(self, east, goal, **traits):
+        name = f"v{next(self._numbers)}"
+        self.vehicles[name] = Vehicle(name, east, goal, **traits)
+
+    def park(self):
+        self.stream = None
+        self.vehicles = {name: each for name, each in self.vehicles.items() if not each.is_passing}
+        for vehicle in self.vehicles.values():
+            vehicle.goal = min(PLACES, key=lambda place: abs(place - vehicle.east))
+
+    def _drive(self):
+        self._seconds += 1
+        if self.stream and self._seconds % 2:
+            self.add(*self.stream, is_passing=True)
+        is_heard = self.broker.is_up and self.clock.now >= self.quiet_until
+        for vehicle in list(self.vehicles.values()):
+            vehicle.east += max(-SPEED, min(SPEED, vehicle.goal - vehicle.east))
+            vehicle.reports = vehicle.reports + 1 if is_heard else 0
+            if vehicle.is_passing and vehicle.east == vehicle.goal:
+                del self.vehicles[vehicle.name]
+            elif is_heard:
+                self._report(vehicle)
+
+    def _report(self, vehicle):
+        (lat, lon), ahead = degrees(vehicle.east), vehicle.goal - vehicle.east
+        report = {
+            "lat": lat,
+            "lon": lon,
+            "speed": min(SPEED, abs(ahead)),
+            "heading": 270 if ahead < 0 else 90,
+        }
+        if vehicle.clock_error_s is not None:
+            report["t"] = self.clock.unix + vehicle.clock_error_s
+        self.broker.publish(TOPICS.telemetry(vehicle.name), json.dumps(report).encode())

@@ -1,0 +1,73 @@
+"""Orders of events that once broke a rule. The judge watches these as it does the random ones."""
+
+from tests.stateful.town import Site, Town
+
+SITES = {"a": Site(), "f": Site()}
+
+
+def settled(sites=SITES, **keys):
+    """With one vehicle by `a`."""
+    town = Town(sites, **keys)
+    town.come(50)
+    town.wait(10)
+    assert awake(town, sites) == ["a"]
+    return town
+
+
+def awake(town, rsus=SITES):
+    return [name for name in rsus if town.road.rsus[name].is_awake]
+
+
+def pin(rsu, state):
+    return {"do": "pin", "rsu": rsu, "state": state}
+
+
+def test_a_failed_reload_keeps_the_sites_and_the_pins():
+    with settled() as town:
+        town.order(pin("f", "on"))
+        town.reload_badly("missing_extra", {"b": Site()})
+        town.wait(5)
+        assert town.judge.seen["reload_failed"] == 1
+        assert awake(town) == ["a", "f"]
+        assert town.judge.served() == 1
+
+
+def test_an_rsu_removed_in_an_outage_is_left_on():
+    with settled() as town:
+        town.outage(3, keeps="all")
+        town.wait(1)
+        town.reload({"a": Site()})
+        town.wait(15)
+        assert awake(town) == ["a", "f"]
+
+
+def test_a_standby_on_another_machine_takes_over_the_latest_orders():
+    with settled() as town:
+        town.start_daemon("second")
+        town.wait(1)
+        town.order(pin("f", "on"))
+        town.end("speaker", "crash")
+        town.wait(15)
+        assert town.judge.status["mode"] == "running"
+        assert awake(town) == ["a", "f"]
+
+
+def test_an_rsu_repaired_in_a_quiet_spell_serves_again():
+    with settled() as town:
+        town.break_rsu("a", "reports_fault")
+        town.order(pin("a", "off"))
+        town.wait(4)
+        town.silence(12)
+        town.wait(10)
+        town.repair("a")
+        town.order({"do": "release", "rsu": "a"})
+        town.recover()
+        assert town.judge.served() == 1
+
+
+def test_always_on_beats_an_earlier_pin():
+    with settled() as town:
+        town.order(pin("f", "off"))
+        town.reload({"a": Site(), "f": Site(always_on=True)})
+        town.wait(5)
+        assert awake(town) == ["a", "f"]

@@ -1,0 +1,212 @@
+"""One zone with all its parts, and everything that can happen to it. The same events give the same run."""
+
+import itertools
+import json
+import math
+import signal
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from tests.stateful.broker import FORBIDDEN, Broker
+from tests.stateful.clock import Clock
+from tests.stateful.judge import Judge
+from tests.stateful.programs import BridgeProcess, DaemonProcess
+from tests.stateful.road import EAST, TOPICS, Road, degrees
+
+RECOVERY_S = 40  # a lease, a keepalive, a retry and the longest wake, one after another, and some to spare
+FLAWS = {
+    "syntax": "[[",
+    "unknown_key": "[forecast]\ncolour = 1",
+    "duplicate_site": "",
+    "missing_extra": '[[telemetry]]\ntopic = "buses/#"\nformat = "gtfs-rt"',
+    "refused_topic": f'[[telemetry]]\ntopic = "{FORBIDDEN}"',
+}
+
+
+@dataclass(frozen=True)
+class Site:
+    range_m: int = 300
+    spare_wake_s: float = 0.0  # configured on top of what the hardware takes
+    capacity: int | None = None
+    always_on: bool = False
+
+
+class Town:
+    def __init__(self, sites, wake_s=None, gamma=10, **control):
+        """`sites` maps some of `EAST` to a `Site`. `control` has keys of the configuration."""
+        self.sites, self.gamma = sites, gamma
+        self.control = {"silence_s": 6, "retry_s": 5, "vehicle_timeout_s": 3, **control}
+        self._temporary, self._numbers = tempfile.TemporaryDirectory(), itertools.count(1)
+        self.folder, self.clock = Path(self._temporary.name), Clock()
+        self.broker = Broker(self.clock)
+        self.road = Road(self.clock, self.broker, dict.fromkeys(EAST, 2.0) | (wake_s or {}))
+        self.solver_trouble, self.solver_trouble_until = None, -math.inf
+        self._daemons, self.bridge = [], BridgeProcess(self, "bridge")
+        self.judge = self.broker.judge = Judge(self)
+        self._write(sites)
+        self.start_daemon("first")
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in (*self._daemons, self.bridge):
+            process.kill()
+        self._temporary.cleanup()
+
+    @property
+    def daemons(self):
+        """Those alive, and first the one that speaks for the zone."""
+        return sorted((each for each in self._daemons if each.is_alive), key=lambda each: not each.speaks)
+
+    def new_name(self, kind):
+        return f"{kind}{next(self._numbers)}"
+
+    def config_path(self, machine):
+        return self.folder / f"{machine}.toml"
+
+    def wait(self, seconds):
+        self.clock.run(seconds)
+
+    # Traffic. A vehicle is given by its place among those that stay.
+
+    def come(self, east, goal=None, clock_error_s=None):
+        self.road.add(east, east if goal is None else goal, clock_error_s=clock_error_s)
+
+    def move(self, which, goal):
+        if vehicle := self._vehicle(which):
+            vehicle.goal = goal
+
+    def go(self, which):
+        if vehicle := self._vehicle(which):
+            del self.road.vehicles[vehicle.name]
+
+    def stream(self, way):
+        self.road.stream = way
+
+    def silence(self, seconds):
+        self.road.quiet_until = self.clock.now + seconds
+
+    # The operator.
+
+    def order(self, document):
+        self.broker.publish(TOPICS.order, json.dumps({"id": self.new_name("order"), **document}).encode())
+        self.wait(0.05)
+
+    def reload(self, sites, gamma=None):
+        self.sites, self.gamma = sites, self.gamma if gamma is None else gamma
+        self._write(sites)
+        for daemon in self.daemons:
+            daemon.signal(signal.SIGHUP)
+        self.wait(0.05)
+
+    def reload_badly(self, flaw, sites):
+        """The file is mended at once, so that a later start finds a good one."""
+        # Only a daemon that is connected can learn of a refusal.
+        daemons = [each for each in self.daemons if each.is_well and (each.speaks or flaw != "refused_topic")]
+        if all(each.is_well for each in self.daemons):  # or a reload that waits might read this file
+            self._write(sites, flaw)
+            for daemon in daemons:
+                daemon.signal(signal.SIGHUP)
+        self.wait(0.05)
+        self._write(self.sites)
+
+    # Faults. A process is "speaker", "standby" or "bridge".
+
+    def break_rsu(self, rsu, fault):
+        self.road.rsus[rsu].repair()
+        self.road.rsus[rsu].break_down(fault)
+
+    def repair(self, rsu):
+        self.road.rsus[rsu].repair()
+
+    def outage(self, seconds, keeps):
+        if self.broker.is_up:
+            self.broker.stop(keeps)
+            self.clock.after(seconds, self.broker.start)
+
+    def save_broker(self):
+        self.broker.save()
+
+    def lose(self, what, seconds):
+        setattr(self.broker, f"loses_{what}_until", self.clock.now + seconds)
+
+    def trouble_solver(self, trouble, seconds):
+        self.solver_trouble, self.solver_trouble_until = trouble, self.clock.now + seconds
+
+    def freeze(self, who, seconds):
+        if process := self._process(who):
+            process.frozen_until = max(process.frozen_until, self.clock.now + seconds)
+
+    def cut(self, who, seconds):
+        if process := self._process(who):
+            process.cut_until = max(process.cut_until, self.clock.now + seconds)
+
+    def end(self, who, how):
+        """By a "stop", a "crash", or a "power_cut", which closes no connection."""
+        if not (process := self._process(who)):
+            return
+        if how == "stop":
+            process.signal(signal.SIGTERM)
+            self.wait(0.2)
+            return
+        if how == "power_cut":
+            process.cut_until = math.inf
+        process.kill()
+
+    def start_daemon(self, machine):
+        if len(self.daemons) < 2:
+            self._daemons.append(daemon := DaemonProcess(self, self.new_name("daemon"), machine))
+            self.judge.orders.started(daemon)
+            self.wait(0.01)
+
+    def start_bridge(self):
+        if not self.bridge.is_alive:
+            self.bridge = BridgeProcess(self, self.new_name("bridge"))
+            self.wait(0.01)
+
+    def recover(self):
+        """Let the faults run out and the vehicles stop. Then all of them must be served in time."""
+        self.road.park()
+        for rsu in EAST:
+            self.repair(rsu)
+        ends = [self.road.quiet_until, self.solver_trouble_until]
+        ends += [self.broker.loses_acks_until, self.broker.loses_commands_until]
+        processes = [each for each in (*self.daemons, self.bridge) if each.is_alive]
+        ends += [max(each.frozen_until, each.cut_until) for each in processes]
+        self.wait(max(0.0, max(ends) - self.clock.now))
+        self.broker.start()
+        good_s = 0
+        for _ in range(RECOVERY_S):
+            self.start_bridge()
+            if not self.daemons:
+                self.start_daemon("first")
+            self.wait(1)
+            good_s = 0 if (lack := self.judge.lack()) else good_s + 1
+            if good_s == 3:
+                return
+        raise AssertionError(
+            f"recovery: {RECOVERY_S} s after the last fault, {lack or 'service is unsteady'}"
+        )
+
+    def _vehicle(self, which):
+        staying = [each for each in self.road.vehicles.values() if not each.is_passing]
+        return staying[which % len(staying)] if staying else None
+
+    def _process(self, who):
+        found = {"speaker": self.daemons[:1], "standby": self.daemons[1:], "bridge": [self.bridge]}[who]
+        return found[0] if found and found[0].is_alive else None
+
+    def _write(self, sites, flaw=None):
+        rows = ["id,lat,lon,range_m,wake_s,capacity,always_on"]
+        for name, site in sites.items():
+            wake_s = self.road.rsus[name].wake_s + site.spare_wake_s
+            cells = name, *degrees(EAST[name]), site.range_m, wake_s, site.capacity, int(site.always_on)
+            rows.append(",".join("" if cell is None else str(cell) for cell in cells))
+        (self.folder / "sites.csv").write_text("\n".join(rows + rows[-1:] * (flaw == "duplicate_site")))
+        control = [f"{key} = {value}" for key, value in self.control.items() if value is not None]
+        for machine in ("first", "second"):
+            lines = ['zone = "test"', 'sites = "sites.csv"', f'state_dir = "{machine}"']
+            lines += ["[solver]", "workers = 0", "[cost]", f"gamma = {self.gamma}", "[control]", *control]
+            self.config_path(machine).write_text("\n".join([*lines, FLAWS.get(flaw, "")]))
