@@ -75,7 +75,7 @@ class Machine(RuleBasedStateMachine):
             self.do("order", {"do": "release", "rsu": rsu})
             self.do("come", EAST[rsu] + 50)
         self.do("order", {"do": "resume"})
-        self.do("recover")
+        self.drain(len(self.events))
 
     @initialize(
         sites=SITES,
@@ -177,6 +177,8 @@ class Machine(RuleBasedStateMachine):
             self.do("wait", 1)
             is_whole = judge.served() >= min(served, judge.most_served())
             assert is_whole, f"make before break: a vehicle is dropped while {rsu} is drained"
+            if not self.town.road.rsus[rsu].is_on:
+                break
         seen["drain"] += 1
 
     # Faults.
