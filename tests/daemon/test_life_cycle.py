@@ -44,8 +44,9 @@ def test_a_pause_beats_always_on_then_a_pin_then_a_fault_then_the_optimizer(
         assert town.rsu_of("other") == ("b" if is_usable else None)
 
 
-def test_an_rsu_that_is_repaired_while_pinned_off_in_a_silence_serves_again(town):
-    town.settle(control={"retry_s": 5})
+@pytest.mark.parametrize("retry_s", [5, 1000])
+def test_an_rsu_that_is_repaired_while_pinned_off_in_a_silence_serves_again(town, retry_s):
+    town.settle(control={"retry_s": retry_s})
     town.rsu_states = {"a": "fault"}
     town.run(3)
     town.order("pin", "a", "off")
@@ -149,14 +150,15 @@ def test_a_reload_of_an_unchanged_file_leaves_no_trace_on_a_busy_road(town):
         town.order("gamma", value=1)
         town.send("/rsu/y/state", {"state": "fault"})
         for second in range(100):
-            places = {f"v{n}": 15 * (second - 25 * n) for n in range(-8, 5)}
+            # Platoons, between which the RSUs are idle but not worth switching off.
+            places = {f"v{n}": 15 * (second - 70 * (n // 10) - n % 10) for n in range(-30, 20)}
             town.vehicles = {
                 name: {"east": east, "speed": 15, "heading": 90}
                 for name, east in places.items()
                 if 0 <= east <= 2750
             }
             town.run(1)
-            if reloads and second % 20 == 19:
+            if reloads and second % 7 == 6:
                 daemon.reload(sites, cost={"gamma": 0})
         said = [(h.topic, h.payload) for h in town.heard if h.topic.endswith(("/command", "/assignment"))]
         status = town.last("/status")
