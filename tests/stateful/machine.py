@@ -1,5 +1,6 @@
 """The events that Hypothesis puts in every order. `judge.py` watches the rules all the while."""
 
+import random
 import sys
 from collections import Counter
 from dataclasses import replace
@@ -44,6 +45,34 @@ _COMPARED_S = 6
 seen = Counter()  # what has happened, over all runs
 
 
+def _order(do, rsu=None, state=None):
+    return "order", {key: value for key, value in (("do", do), ("rsu", rsu), ("state", state)) if value}
+
+
+def _states(rsu):
+    """The events that lead to each."""
+    used, off, broken = (
+        ("come", EAST[rsu] + 50),
+        _order("pin", rsu, "off"),
+        ("break_rsu", rsu, "reports_fault"),
+    )
+    return [[], [used], [off], [used, off], [used, broken], [used, broken, off], [used, off, broken]]
+
+
+_SPELLS = [
+    ("silence", 9),
+    _order("pause"),
+    ("outage", 9, "all"),
+    ("outage", 3, "nothing"),
+    ("outage", 3, "all"),
+    ("freeze", "speaker", 9),
+    ("cut", "speaker", 9),
+    ("lose", "commands", 9),
+    ("end", "speaker", "crash"),
+    ("wait", 0),
+]
+
+
 class Machine(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
@@ -72,9 +101,9 @@ class Machine(RuleBasedStateMachine):
         """Last of all, every RSU gets a vehicle, so that none can stay out of use unnoticed."""
         self.do("recover")
         for rsu in self.town.sites:
-            self.do("order", {"do": "release", "rsu": rsu})
+            self.do(*_order("release", rsu))
             self.do("come", EAST[rsu] + 50)
-        self.do("order", {"do": "resume"})
+        self.do(*_order("resume"))
         self.drain(len(self.events))
 
     @initialize(
@@ -91,8 +120,9 @@ class Machine(RuleBasedStateMachine):
         parked=st.lists(PLACE, min_size=1, max_size=5),
         stream=STREAM,
         standby=one_of([None, "first", "second"]),
+        chances=st.lists(st.integers(0, 10**9), min_size=2, max_size=2),
     )
-    def begin(self, sites, keys, parked, stream, standby):
+    def begin(self, sites, keys, parked, stream, standby, chances):
         self.new_town = lambda: Town(sites, **keys)
         self.town = self.new_town()
         for east in parked:
@@ -101,6 +131,28 @@ class Machine(RuleBasedStateMachine):
         if standby:
             self.do("start_daemon", standby)
         self.do("wait", 7)
+        for chance in chances:  # Hypothesis leaves many rules out of each run, and this one is worth most
+            self.events_meet(chance)
+        self.do("stream", stream, then=2)
+
+    @rule(chance=st.integers(0, 10**9))
+    def events_meet(self, chance):
+        """One RSU gets into some state, a spell of trouble begins, and its site changes meanwhile.
+
+        Single events seldom meet on one RSU. They are dealt from one number, as Hypothesis would favour
+        the first of each list, and repeat itself.
+        """
+        deal = random.Random(f"{chance} {len(self.events)}").choice
+        rsu = deal(list(self.town.sites))
+        for event in deal(_states(rsu)):
+            self.do(*event, then=2.5)
+        self.do(*deal(_SPELLS), then=deal([1, 7.5]))
+        site = self.town.sites[rsu]
+        changed = deal([site, site, None, replace(site, always_on=not site.always_on)])
+        if changed != site:
+            self.reload({rsu: changed}, None, then=4)
+        for event in ("repair", rsu), _order("release", rsu), _order("resume"), ("recover",):
+            self.do(*event)
 
     @rule(seconds=SECONDS)
     def tick(self, seconds):
@@ -137,12 +189,6 @@ class Machine(RuleBasedStateMachine):
         if sites := {name: site for name, site in (self.town.sites | changes).items() if site}:
             self.do("reload", sites, gamma, then=then)
 
-    @rule(rsu=RSUS, state=one_of(["off", "on"]), always_on=st.booleans(), then=THEN)
-    def pinned_site_changes(self, rsu, state, always_on, then):
-        self.do("order", {"do": "pin", "rsu": rsu, "state": state}, then=then)
-        site = replace(self.town.sites.get(rsu, Site()), always_on=always_on)
-        self.do("reload", self.town.sites | {rsu: site}, then=then)
-
     @rule(flaw=one_of(list(FLAWS)), sites=SITES, then=THEN)
     def reload_badly(self, flaw, sites, then):
         self.do("reload_badly", flaw, sites, then=then)
@@ -172,7 +218,7 @@ class Machine(RuleBasedStateMachine):
         if not used or judge.most_served(without=(rsu := used[which % len(used)])) < judge.most_served():
             return
         served = judge.served()
-        self.do("order", {"do": "pin", "rsu": rsu, "state": "off"})
+        self.do(*_order("pin", rsu, "off"))
         for _ in range(10):
             self.do("wait", 1)
             is_whole = judge.served() >= min(served, judge.most_served())
@@ -187,17 +233,9 @@ class Machine(RuleBasedStateMachine):
     def rsu_breaks(self, rsu, fault, then):
         self.do("break_rsu", rsu, fault, then=then)
 
-    @precondition(lambda self: any(rsu.fault for rsu in self.town.road.rsus.values()))
-    @rule(step=one_of(["pin_off", "repair", "release"]), then=THEN)
-    def crew_works(self, step, then):
-        rsu = next(name for name, rsu in self.town.road.rsus.items() if rsu.fault)
-        if step == "pin_off":
-            self.do("order", {"do": "pin", "rsu": rsu, "state": "off"})
-        else:
-            self.do("repair", rsu)
-        if step == "release":
-            self.do("order", {"do": "release", "rsu": rsu})
-        self.do("wait", then)
+    @rule(rsu=RSUS, then=THEN)
+    def rsu_is_repaired(self, rsu, then):
+        self.do("repair", rsu, then=then)
 
     @rule(seconds=SECONDS, keeps=one_of(["all", "nothing", "last_save"]), then=THEN)
     def broker_goes_down(self, seconds, keeps, then):

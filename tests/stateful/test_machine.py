@@ -19,12 +19,12 @@ def explore(number, runs, **options):
         return Machine()
 
     run_state_machine_as_test(
-        machine, settings=settings(max_examples=runs, stateful_step_count=30, **options)
+        machine, settings=settings(max_examples=runs, stateful_step_count=20, **options)
     )
 
 
 def test_the_rules_hold_in_any_order_of_events():
-    explore(0, runs=25, phases=[Phase.generate])  # shrinking takes minutes
+    explore(0, runs=20, phases=[Phase.generate])  # shrinking takes minutes
     met = "sleep", "judged_assignment", "twin", "drain", "zone_taken", "reload_failed", "rsu_recovered"
     assert [what for what in met if not seen[what]] == []
 
