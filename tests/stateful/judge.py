@@ -44,7 +44,7 @@ class Judge:
 
     def sent(self, daemon, topic, payload):
         if topic == TOPICS.status and (status := decode_object(payload))["state"] == "online":
-            self._soon(self.orders.check_status, daemon, status)
+            self.clock.after(0, self.orders.check_status, daemon, status)  # or the daemon would catch it
 
     def published(self, sender, topic, payload):
         if sender is None or topic.endswith("/state"):
@@ -88,6 +88,8 @@ class Judge:
         if event == "connected":
             self._standing_by.discard(process)
             self._note("trouble", True)  # a takeover can fall between two looks
+        elif event == "order":
+            self.orders.taken_in(process)
         elif event == "reloaded":
             self.orders.note_sites(process)
         elif event == "writes_state":
@@ -186,6 +188,9 @@ class Judge:
         sites = self.town.daemons[0].zone.sites
         if sites.ids != list(self.town.sites):
             return "the daemon has another list of sites"
+        for rsu in self.road.rsus.values():
+            if not rsu.is_on and (reason := self._why_on(rsu)):
+                return f"{rsu.name} is {reason}, but off"
         for name in sites.ids:
             rsu, command = self.road.rsus[name], self.broker.retained.get(TOPICS.command(name), b"")
             if decode_object(command).get("state") != ("on" if rsu.is_on else "off"):
@@ -257,13 +262,6 @@ class Judge:
             and not is_failing
         )
 
-    def _soon(self, check, *arguments):
-        """A check in the middle of a program's work. Its failure is kept from that program's handlers."""
-        try:
-            check(*arguments)
-        except AssertionError as error:
-            self.clock.after(0, _raise, error)
-
     def _note(self, what, is_the_case):
         if is_the_case:
             self._last[what] = self.clock.now
@@ -293,7 +291,3 @@ class Judge:
     def _pin(self, rsu):
         pin = self.status["pins"].get(rsu)
         return pin and pin["state"]
-
-
-def _raise(error):
-    raise error

@@ -148,11 +148,13 @@ class Machine(RuleBasedStateMachine):
             self.do(*event, then=2.5)
         self.do(*deal(_SPELLS), then=deal([1, 7.5]))
         site = self.town.sites[rsu]
-        changed = deal([site, site, None, replace(site, always_on=not site.always_on)])
+        changed = deal([site, site, None, None, replace(site, always_on=not site.always_on)])
         if changed != site:
             self.reload({rsu: changed}, None, then=4)
         for event in ("repair", rsu), _order("release", rsu), _order("resume"), ("recover",):
             self.do(*event)
+        if not changed:
+            self.reload({rsu: site}, None, then=0)
 
     @rule(seconds=SECONDS)
     def tick(self, seconds):

@@ -1,6 +1,7 @@
 """The operator's orders as each daemon must have them, going by what it was told and what was saved."""
 
 import math
+from collections import defaultdict, deque
 from copy import deepcopy
 from dataclasses import dataclass, field
 
@@ -20,6 +21,7 @@ class Orders:
         self.clock = clock
         self._known = {"first": Known(), "second": Known()}  # by daemon or state file; None if in doubt
         self._in_status, self._is_valid, self._unsaved_since = {}, {}, {}
+        self._heard = defaultdict(deque)
 
     def started(self, daemon):
         self._known[daemon] = deepcopy(self._known[daemon.machine])
@@ -29,7 +31,12 @@ class Orders:
         self._unsaved_since.pop(daemon, None)
 
     def heard_order(self, daemon, order):
-        sites, rsu, known = daemon.zone.sites, order.get("rsu"), self._known[daemon] or Known()
+        self._heard[daemon].append((order, daemon.zone.sites))
+
+    def taken_in(self, daemon):
+        """It has logged the oldest order that it heard."""
+        order, sites = self._heard[daemon].popleft()
+        rsu, known = order.get("rsu"), self._known[daemon] or Known()
         is_valid = order["do"] in ("pause", "resume", "gamma") or rsu in sites.index
         is_valid = is_valid and not (order.get("state") == "off" and sites.always_on[sites.index[rsu]])
         self._is_valid[daemon, order["id"]] = is_valid

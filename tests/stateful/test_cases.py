@@ -1,5 +1,6 @@
 """Orders of events that once broke a rule. The judge watches these as it does the random ones."""
 
+from tests.stateful.clock import START
 from tests.stateful.town import Site, Town
 
 SITES = {"a": Site(), "f": Site()}
@@ -63,6 +64,20 @@ def test_an_rsu_repaired_in_a_quiet_spell_serves_again():
         town.order({"do": "release", "rsu": "a"})
         town.recover()
         assert town.judge.served() == 1
+
+
+def test_an_unchanged_file_switches_nothing_on_a_busy_road():
+    def run(reloads):
+        with Town(dict.fromkeys("abcde", Site())) as town:
+            town.stream((0, 1300))
+            town.wait(25)
+            if reloads:
+                town.reload(town.sites)
+            town.wait(START + 35 - town.clock.now)
+            assert town.judge.seen["reloaded"] == reloads
+            return town.judge.said
+
+    assert run(reloads=1) == run(reloads=0)
 
 
 def test_always_on_beats_an_earlier_pin():
