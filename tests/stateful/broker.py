@@ -162,9 +162,10 @@ class Connection:
 
     def _subscribe(self, filters):
         self.filters += filters
-        for topic, payload in self.broker.retained.items():
-            if any(matches(pattern, topic) for pattern in filters):
-                self.down.send(self.receive, topic, payload, True)
+        for pattern in filters:
+            for topic, payload in self.broker.retained.items():
+                if matches(pattern, topic):
+                    self.down.send(self.receive, topic, payload, True)
 
     def _unsubscribe(self, filters):
         self.filters = [pattern for pattern in self.filters if pattern not in filters]

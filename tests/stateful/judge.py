@@ -203,6 +203,12 @@ class Judge:
             return f"{served} of {most} vehicles are served"
         return None
 
+    def may_hold_room(self):
+        """Whether the daemon may be keeping a place for a vehicle that it cannot yet know to have left."""
+        town, counted = self.town, (self.status.get("cycle") or {}).get("vehicles", 0)
+        is_limited = any(site.capacity for site in town.sites.values())
+        return is_limited and not town.control["vehicle_timeout_s"] and counted > len(self.road.vehicles)
+
     def served(self):
         sites, load = self.town.sites, Counter()
         for vehicle in self.road.vehicles.values():

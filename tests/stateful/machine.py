@@ -130,7 +130,8 @@ class Machine(RuleBasedStateMachine):
         self.do("stream", stream, then=1)
         if standby:
             self.do("start_daemon", standby)
-        self.do("wait", 7)
+        self.do("wait", 12)
+        self.idle_reload_changes_nothing(None, sites)  # now, while the twin has little to catch up on
         for chance in chances:  # Hypothesis leaves many rules out of each run, and this one is worth most
             self.events_meet(chance)
         self.do("stream", stream, then=2)
@@ -218,6 +219,8 @@ class Machine(RuleBasedStateMachine):
         self.do("recover")
         judge, used = self.town.judge, [each.rsu for each in self.town.road.vehicles.values() if each.rsu]
         if not used or judge.most_served(without=(rsu := used[which % len(used)])) < judge.most_served():
+            return
+        if judge.may_hold_room():
             return
         served = judge.served()
         self.do(*_order("pin", rsu, "off"))

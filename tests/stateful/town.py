@@ -15,6 +15,7 @@ from tests.stateful.programs import BridgeProcess, DaemonProcess
 from tests.stateful.road import EAST, TOPICS, Road, degrees
 
 RECOVERY_S = 40  # a lease, a keepalive, a retry and the longest wake, one after another, and some to spare
+_DEPARTED_S = 160  # for so long a vehicle that was heard only once may just be a slow sender
 FLAWS = {
     "syntax": "[[",
     "unknown_key": "[forecast]\ncolour = 1",
@@ -177,18 +178,18 @@ class Town:
         ends += [max(each.frozen_until, each.cut_until) for each in processes]
         self.wait(max(0.0, max(ends) - self.clock.now))
         self.broker.start()
-        good_s = 0
-        for _ in range(RECOVERY_S):
+        good_s, left_s, grace_s = 0, RECOVERY_S, _DEPARTED_S
+        while good_s < 3:
             self.start_bridge()
             if not self.daemons:
                 self.start_daemon("first")
             self.wait(1)
             good_s = 0 if (lack := self.judge.lack()) else good_s + 1
-            if good_s == 3:
-                return
-        raise AssertionError(
-            f"recovery: {RECOVERY_S} s after the last fault, {lack or 'service is unsteady'}"
-        )
+            if grace_s and self.judge.may_hold_room():
+                grace_s -= 1
+            else:
+                left_s -= 1
+            assert left_s, f"recovery: {RECOVERY_S} s after the last fault, {lack or 'service is unsteady'}"
 
     def _vehicle(self, which):
         staying = [each for each in self.road.vehicles.values() if not each.is_passing]
