@@ -69,11 +69,13 @@ def test_an_rsu_repaired_in_a_quiet_spell_serves_again():
 def test_an_unchanged_file_switches_nothing_on_a_busy_road():
     def run(reloads):
         with Town(dict.fromkeys("abcde", Site())) as town:
-            town.stream((0, 1300))
-            town.wait(25)
+            town.stream((300, 500))
+            town.wait(30)
+            town.stream(None)
+            town.wait(4)
             if reloads:
                 town.reload(town.sites)
-            town.wait(START + 35 - town.clock.now)
+            town.wait(START + 42 - town.clock.now)
             assert town.judge.seen["reloaded"] == reloads
             return town.judge.said
 
