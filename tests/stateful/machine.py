@@ -22,7 +22,7 @@ SITE = st.builds(
     always_on=one_of([False, False, False, False, True]),
 )
 SITES = st.dictionaries(RSUS, SITE, min_size=3)
-STREAM = one_of([None, (300, 500), (1100, 900), (0, 900)])
+STREAM = one_of([(300, 500), None, (1100, 900), (0, 900)])
 SECONDS = one_of([0.3, 2, 5, 9, 14])  # on either side of each timeout
 THEN = one_of([0, 0.1, 0.6, 1, 2, 4, 8])  # the time until the next event
 DAEMON, ANYONE = (
@@ -131,7 +131,7 @@ class Machine(RuleBasedStateMachine):
         if standby:
             self.do("start_daemon", standby)
         self.do("wait", 30 if stream else 7)  # long enough to learn of a busy road
-        self.do("stream", None, then=1)  # and then only what was learnt keeps its RSUs on
+        self.do("stream", None, then=4)  # and then only what was learnt keeps its RSUs on
         flaw = random.Random(chances[0]).choice([None, None, "missing_extra"])
         self.idle_reload_changes_nothing(flaw, {"f": Site()})  # now, while a twin has little to catch up on
         for chance in chances:  # Hypothesis leaves many rules out of each run, and this one is worth most

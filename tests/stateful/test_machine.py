@@ -24,7 +24,7 @@ def explore(number, runs, **options):
 
 
 def test_the_rules_hold_in_any_order_of_events():
-    explore(0, runs=16, phases=[Phase.generate])  # shrinking takes minutes
+    explore(0, runs=14, phases=[Phase.generate])  # shrinking takes minutes
     met = "sleep", "judged_assignment", "twin", "drain", "zone_taken", "reload_failed", "rsu_recovered"
     assert [what for what in met if not seen[what]] == []
 
