@@ -20,7 +20,7 @@ unsigned = cast(Callable[[Any], int], np.uint32)
 def offsets(counts: Ints | Flags) -> Ints:
     """Where each of the rows with these lengths starts, and where the last one ends."""
     start = np.zeros(len(counts) + 1, np.int64)
-    np.cumsum(counts, out=start[1:])
+    counts.cumsum(out=start[1:])
     return start
 
 
@@ -44,8 +44,8 @@ def lookup(keys: Ints, wanted: Ints) -> Ints:
     """The place of each wanted key among the ascending `keys`, or -1."""
     if not len(keys):
         return np.full(len(wanted), -1)
-    places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-    return np.where(keys[places] == wanted, places, -1)
+    places = keys.searchsorted(wanted)
+    return np.where(keys.take(places, mode="clip") == wanted, places, -1)
 
 
 def carry_over(values: NDArray[Any], places: Ints, blank: float) -> NDArray[Any]:

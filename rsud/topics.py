@@ -1,7 +1,7 @@
 """The MQTT topics of a zone, and how an id becomes one level of a topic."""
 
 import re
-from functools import cache
+from functools import cache, lru_cache
 from urllib.parse import quote, unquote
 
 # Brokers drop a client that sends a control character or a Unicode non-character in a topic.
@@ -31,6 +31,7 @@ def is_output(topic: str) -> bool:
     return found is not None and found["vehicle"] is None
 
 
+@lru_cache(1024)
 def is_publishable(topic: str) -> bool:
     """Whether a broker takes a message on this topic from a client."""
     return bool(topic) and topic[0] != "$" and not _ILLEGAL.search(topic) and len(topic.encode()) < 1 << 16

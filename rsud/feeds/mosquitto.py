@@ -21,6 +21,8 @@ _BINARY = "[\udc80-\udc9f\udcdc\udcde]"
 _PAYLOAD = re.compile(rf'[ \t](?=\{{\s*(?:["}}]|$)|\[\s*(?:[{{\]]|$)|{_BINARY})')
 _IS_BINARY = re.compile(_BINARY).match
 _GOES_ON = re.compile(r'[\s"{}\[\],]').match  # a further line of indented JSON
+# Most lines are like this, and need none of the care below: Unix seconds, a plain topic, and ASCII JSON.
+_USUAL = re.compile(r'(\d{1,10}\.\d+) ([!-z]+) (\{"[ -~]*\})\r?\n', re.ASCII).fullmatch
 _COMMENT = re.compile(r"\s*(?:$|#|// |```)").match
 
 
@@ -34,6 +36,9 @@ def is_output(head: str) -> bool:
 def read_mosquitto(text: TextIO, skipped: Counter[str]) -> Iterator[Message]:
     has_times = None
     for first, *rest in _entries(text):
+        if has_times and not rest and (usual := _USUAL(first)):
+            yield Message(float(usual[1]), usual[2], usual[3].encode())
+            continue
         time = _TIME.match(first) if has_times is not False else None
         line = first[time.end() :] if time else first
         found = _PAYLOAD.search(line)

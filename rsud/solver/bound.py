@@ -51,28 +51,40 @@ class Dual(NamedTuple):
 
 def new_dual(graph: Graph, known: Floats | None = None) -> Dual:
     """Start from the `known` multipliers; where they are NaN, from low ones, which climb best."""
-    clients, facilities = len(graph.start) - 1, len(graph.opening)
-    low, high = graph.nearest, graph.fallback
-    multiplier = np.empty(clients)
-    _share_openings(graph, graph.opening / np.maximum(np.diff(graph.column), 1), multiplier)
+    dual = blank_dual(graph)
+    start_dual(graph, dual)
     if known is not None:
-        multiplier = np.where(np.isnan(known), multiplier, np.clip(known, low, high))
-    numbers = np.array([-np.inf, _FIRST_STEP, _FIRST_BLEND, 0, 0, -np.inf])
+        np.copyto(dual.multiplier, np.clip(known, dual.low, dual.high), where=~np.isnan(known))
+    return dual
+
+
+def blank_dual(graph: Graph) -> Dual:
+    clients, facilities = len(graph.start) - 1, len(graph.opening)
     share, reduced = np.zeros((2, facilities))
-    direction, trial, slope = np.zeros((3, clients))
+    multiplier, direction, trial, slope, low, high = np.zeros((6, clients))
     chosen, reach = np.zeros(facilities, np.bool_), np.zeros(clients, np.uint32)
-    return Dual(multiplier, share, direction, numbers, trial, reduced, chosen, slope, reach, low, high)
+    return Dual(multiplier, share, direction, np.zeros(6), trial, reduced, chosen, slope, reach, low, high)
 
 
 @kernel
-def _share_openings(g: Graph, portion: Floats, multiplier: Floats) -> None:
-    for j in range(len(multiplier)):
+def start_dual(g: Graph, d: Dual) -> None:
+    """Each client starts at its cheapest link, plus an even share of that facility's opening."""
+    d.numbers[VALUE] = d.numbers[CHECKPOINT] = -np.inf
+    d.numbers[STEP], d.numbers[BLEND], d.numbers[FAILURES], d.numbers[ROUNDS] = (
+        _FIRST_STEP,
+        _FIRST_BLEND,
+        0,
+        0,
+    )
+    for j in range(len(d.multiplier)):
         least = np.inf
         for k in range(g.start[j], g.start[j + 1]):
             if g.cost[k] >= least:
                 break
-            least = min(least, g.cost[k] + portion[g.facility[k]])
-        multiplier[j] = least
+            i = g.facility[k]
+            least = min(least, g.cost[k] + g.opening[i] / max(signed(g.column[i + 1] - g.column[i]), 1))
+        d.multiplier[j], d.direction[j] = least, 0.0
+        d.low[j], d.high[j] = g.cost[g.start[j]], g.cost[g.start[j + 1] - 1]
 
 
 @kernel

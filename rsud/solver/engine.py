@@ -16,6 +16,7 @@ from rsud.solver.methods.capacitated import capacitated
 from rsud.solver.methods.exact import exact
 from rsud.solver.methods.ils import biased_ils, ils
 from rsud.solver.methods.simils import simils
+from rsud.solver.methods.small import Workspace, is_small, new_workspace, small
 from rsud.solver.problem import Problem, Solution
 from rsud.solver.risk import least_risky
 from rsud.solver.rng import new_rng
@@ -44,12 +45,17 @@ def check_method(method: str, capacities: bool) -> None:
 class Engine:
     def __init__(self, lane: int = 0) -> None:
         self.lane, self.memory = lane, Memory()
+        self._workspace: Workspace | None = None
 
     def solve(self, job: Job) -> Solution:
         began, problem = time.monotonic(), job.problem
         if not len(problem.cost):
             cost = float(problem.penalty.sum())
             return Solution(cost, cost, [], [-1] * problem.clients)
+        if is_small(job):
+            if not self._workspace or len(self._workspace.graph.opening) != problem.facilities + 1:
+                self._workspace = new_workspace(problem.facilities)
+            return small(job, self._workspace, job.seed + (self.lane << 32))
         run = Run(job, problem, replace(job.budget), new_rng(job.seed, self.lane), self.memory, self.lane)
         try:
             method = METHODS[job.method]
@@ -69,5 +75,6 @@ def load_kernels() -> None:
     packed = replace(problem, capacity=np.full(40, 3.0))
     Engine().solve(Job(problem, Budget(iterations=2), "ils"))
     Engine().solve(Job(problem, Budget(iterations=30, gap=-1)))
+    Engine().solve(Job(replace(problem, keys=np.arange(40)), Budget(), start=np.zeros(40, np.bool_)))
     Engine().solve(Job(packed, Budget(iterations=25, gap=-1)))
     relaxed_graph(problem, cutoffs(problem, np.ones(40, np.int64)))  # as for a large problem

@@ -13,7 +13,7 @@ from rsud.arrays import Flags, Floats, Indices, Ints
 from rsud.jit import inner, kernel
 from rsud.solver.problem import SMALL, Problem
 
-_BUCKETS = 512
+BUCKETS = 512
 
 
 class Graph(NamedTuple):
@@ -52,23 +52,23 @@ def _build(problem: Problem, cutoff: Floats, fallback: Floats, tighten: bool) ->
     size = len(problem.cost)
     if np.isfinite(cutoff).any():
         size = _count_below(problem.start, problem.cost, problem.weight, cutoff)
-    graph = _empty(np.append(problem.opening, 0.0), problem.clients, size)
+    graph = empty_graph(np.append(problem.opening, 0.0), problem.clients, size)
     widest = int(np.diff(problem.start).max(initial=0)) + 1
-    scratch = np.empty(widest, np.uint32), np.empty(widest), np.empty(widest + _BUCKETS, np.uint32)
+    scratch = np.empty(widest, np.uint32), np.empty(widest), np.empty(widest + BUCKETS, np.uint32)
     links = problem.start, problem.facility, problem.cost, problem.weight
-    _sort_rows(graph, *links, cutoff, fallback, tighten, *scratch)
+    sort_rows(graph, *links, cutoff, fallback, tighten, *scratch)
     return _indexed(graph)
 
 
 def restrict(graph: Graph, allowed: Flags) -> Graph:
     """The same clients with the links of the `allowed` facilities alone."""
     size = int(np.diff(graph.column)[allowed].sum())
-    core = _empty(graph.opening, len(graph.start) - 1, size)
+    core = empty_graph(graph.opening, len(graph.start) - 1, size)
     _copy_rows(graph, allowed, core)
     return _indexed(core)
 
 
-def _empty(opening: Floats, clients: int, links: int) -> Graph:
+def empty_graph(opening: Floats, clients: int, links: int) -> Graph:
     size = links + clients + 1
     start, column = np.zeros(clients + 1, np.uint32), np.zeros(len(opening) + 1, np.uint32)
     facility, client, link = np.empty((3, size), np.uint32)
@@ -76,7 +76,7 @@ def _empty(opening: Floats, clients: int, links: int) -> Graph:
 
 
 def _indexed(graph: Graph) -> Graph:
-    _index_columns(graph)
+    index_columns(graph)
     size = graph.start[-1]
     return graph._replace(facility=graph.facility[:size], cost=graph.cost[:size])
 
@@ -103,7 +103,7 @@ def useful_links(problem: Problem) -> Ints:
 def cutoffs(problem: Problem, keep: Ints) -> Floats:
     """The cost below which each client has about `keep` links; `inf` where it keeps them all."""
     cutoff = np.full(problem.clients, np.inf)
-    _find_cutoffs(problem.start, problem.cost, problem.weight, keep, np.empty(_BUCKETS, np.uint32), cutoff)
+    _find_cutoffs(problem.start, problem.cost, problem.weight, keep, np.empty(BUCKETS, np.uint32), cutoff)
     return cutoff
 
 
@@ -121,8 +121,8 @@ def _find_cutoffs(
             low, high = min(low, row[k]), max(high, row[k])
         if high <= low or weight[j] == 0:
             continue
-        scale = (_BUCKETS - 1) / (high - low)
-        for bucket in range(_BUCKETS):
+        scale = (BUCKETS - 1) / (high - low)
+        for bucket in range(BUCKETS):
             counts[bucket] = 0
         for k in range(0, len(row), stride):
             counts[np.uint32((row[k] - low) * scale)] += stride
@@ -144,7 +144,7 @@ def _count_below(start: Ints, cost: Floats, weight: Floats, cutoff: Floats) -> i
 
 
 @kernel
-def _sort_rows(
+def sort_rows(
     g: Graph,
     start: Ints,
     facility: Indices,
@@ -183,7 +183,7 @@ def _bucket_sort(names: Indices, prices: Floats, counts: Indices, facility: Indi
     size, low, high = len(prices), np.inf, 0.0
     for k in range(size):
         low, high = min(low, prices[k]), max(high, prices[k])
-    buckets = 2 * min(size, _BUCKETS // 2) + size // 2
+    buckets = 2 * min(size, BUCKETS // 2) + size // 2
     scale = (buckets - 1) / (high - low) if high - low > 1e-290 else 0.0
     for bucket in range(buckets + 1):
         counts[bucket] = 0
@@ -217,7 +217,7 @@ def _copy_rows(g: Graph, allowed: Flags, core: Graph) -> None:
 
 
 @kernel
-def _index_columns(g: Graph) -> None:
+def index_columns(g: Graph) -> None:
     stand_in = len(g.opening) - 1
     for k in range(g.start[-1]):
         g.column[g.facility[k]] += 1

@@ -42,7 +42,7 @@ def settle(problem: Problem, graph: Graph, is_open: Flags) -> tuple[float, Flags
     is_open[-1] = True
     assignment, paid = np.empty(problem.clients, np.int64), np.empty(problem.clients)
     links = problem.start, problem.facility, problem.cost, problem.weight
-    while _assign(graph, *links, problem.penalty, is_open, assignment, paid):
+    while assign(graph, *links, problem.penalty, is_open, assignment, paid):
         pass
     used[assignment] = True
     used[-1] = False
@@ -50,7 +50,7 @@ def settle(problem: Problem, graph: Graph, is_open: Flags) -> tuple[float, Flags
 
 
 @kernel
-def _assign(
+def assign(
     g: Graph,
     start: Ints,
     facility: Indices,

@@ -131,6 +131,8 @@ class Problem:
     def penalty(self) -> Floats:
         """What leaving each client out adds to the cost; `inf` if it has links and must be served."""
         required = np.isinf(self.unserved_price)
+        if not np.count_nonzero(required):
+            return self.weight * self.unserved_price
         penalty = self.weight * np.where(required, 0.0, self.unserved_price)
         penalty[required & (self.start[1:] > self.start[:-1])] = np.inf
         return penalty

@@ -24,8 +24,8 @@ class Savings(NamedTuple):
 
 
 def new_savings(graph: Graph, is_open: Flags) -> Savings:
-    state = _blank(graph, is_open.copy(), np.zeros(len(is_open)), np.zeros(len(is_open)))
-    _carry(graph, state, graph, state, np.full(len(state.best), -1), np.zeros(0, np.bool_))
+    state = blank_savings(graph, is_open.copy(), np.zeros(len(is_open)), np.zeros(len(is_open)))
+    carry(graph, state, graph, state, np.full(len(state.best), -1), np.zeros(0, np.bool_))
     return state
 
 
@@ -35,11 +35,11 @@ def carried(old_graph: Graph, old: Savings, graph: Graph, old_row: Ints) -> tupl
     `old_row` has each client's row in the old graph, or -1. Only the clients that joined, left
     or whose links changed are recomputed. The old state is used up.
     """
-    state = _blank(graph, old.is_open, old.loss, old.gain)
-    return state, _carry(old_graph, old, graph, state, old_row, np.ones(len(old.best), np.bool_))
+    state = blank_savings(graph, old.is_open, old.loss, old.gain)
+    return state, carry(old_graph, old, graph, state, old_row, np.ones(len(old.best), np.bool_))
 
 
-def _blank(graph: Graph, is_open: Flags, loss: Floats, gain: Floats) -> Savings:
+def blank_savings(graph: Graph, is_open: Flags, loss: Floats, gain: Floats) -> Savings:
     is_open[-1] = True
     best, second = np.empty((2, len(graph.start) - 1), np.uint32)
     stale, is_stale = np.empty(len(is_open), np.uint32), np.zeros(len(is_open), np.bool_)
@@ -49,7 +49,7 @@ def _blank(graph: Graph, is_open: Flags, loss: Floats, gain: Floats) -> Savings:
 
 
 @kernel
-def _carry(old_g: Graph, old: Savings, g: Graph, s: Savings, old_row: Ints, outdated: Flags) -> int:
+def carry(old_g: Graph, old: Savings, g: Graph, s: Savings, old_row: Ints, outdated: Flags) -> int:
     changed, total = 0, 0.0
     for j in range(len(old_row)):
         was = old_row[j]

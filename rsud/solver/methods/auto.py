@@ -1,6 +1,7 @@
 """rsud's own method: raise a bound, round it, search where it points, stop on a proof."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _LOOSE = 0.004  # a gap above this share of the avoidable cost says that the bou
 _CORE_EFFORT, _TABU_EFFORT, _FULL_EFFORT = 0.5, 2.0, 0.3
 # A warm start first searches among the facilities that the bounds of the last problems favoured.
 _WARM_SHARE, _WARM_FADE, _WARM_EFFORT = 0.05, 0.7, 8
+_SWEEPS = 30  # over all links: the most work of an iteration on a warm start
 
 
 def auto(run: Run) -> Solution:
@@ -33,7 +35,11 @@ def auto(run: Run) -> Solution:
 class _Search:
     def __init__(self, run: Run) -> None:
         self.run, self.problem, self.budget = run, run.problem, run.budget
-        self.random = generator(run.rng)
+        # In a run of small problems, each starts so near its answer that a whole slice would be wasted.
+        is_warm = self.problem.keys is not None
+        self.slice = (
+            min(SLICE, _SWEEPS * (len(self.problem.cost) + self.problem.clients)) if is_warm else SLICE
+        )
         self.keep = useful_links(self.problem)
         self.cutoff = cutoffs(self.problem, self.keep)
         self.graph = relaxed_graph(self.problem, self.cutoff)
@@ -43,6 +49,10 @@ class _Search:
         self.latest = self.best.is_open  # where the last search ended, better or not
         self.effort = 1  # the iterations that the last rounds of the bound took
         self.bound = 0.0
+
+    @cached_property
+    def _random(self) -> np.random.Generator:
+        return generator(self.run.rng)
 
     def solve(self) -> Solution:
         memory = self.run.memory
@@ -69,11 +79,12 @@ class _Search:
         return self.best.solution(self.bound)
 
     def _search(self) -> None:
-        rounds, beta = float(_FIRST_ROUNDS), self.run.first_beta(self.random)
+        rounds, is_first = float(_FIRST_ROUNDS), True
         while True:
             effort = self._raise_bound(int(rounds))
             if self._done() and self.best.cost < math.inf:
                 return
+            beta = self.run.first_beta(self._random) if is_first else self._random.uniform(*BETAS)
             self._search_core(beta, math.ceil(effort * _CORE_EFFORT))
             if self._done():
                 return
@@ -83,7 +94,7 @@ class _Search:
                 if loose:
                     self._walk(math.ceil(effort * _TABU_EFFORT))
                 self._kick(self.graph, self._state_at(self.best.is_open), math.ceil(effort * _FULL_EFFORT))
-            rounds, beta = min(rounds * _GROWTH, _MOST_ROUNDS), self.random.uniform(*BETAS)
+            rounds, is_first = min(rounds * _GROWTH, _MOST_ROUNDS), False
 
     def _done(self) -> bool:
         return self.best.proven(self.bound) or self.budget.over
@@ -98,7 +109,7 @@ class _Search:
             return self.effort
         goal = dual.rounds + rounds
         while dual.rounds < goal and (self._going() or not dual.rounds):
-            ascend(self.graph, dual, self.best.cost, SLICE)
+            ascend(self.graph, dual, self.best.cost, self.slice)
             self.bound = max(self.bound, self.problem.rounded_up(dual.value))
         self.effort = max(1, self.budget.used - used)
         return self.effort
@@ -106,7 +117,7 @@ class _Search:
     def _search_core(self, beta: float, effort: int) -> None:
         """Round the bound's answer, and improve it among the facilities that the bound uses."""
         share = self.dual.share
-        drawn = share > (0.25 if beta == GREEDY else self.random.uniform(0.02, 0.6, len(share)))
+        drawn = share > (0.25 if beta == GREEDY else self._random.uniform(0.02, 0.6, len(share)))
         if self.budget.over:
             self.best.offer(self.graph, drawn)
             return
@@ -130,7 +141,7 @@ class _Search:
         return self.state
 
     def _descend(self, graph: Graph, state: Savings) -> None:
-        while not descend(graph, state, self.scratch, SLICE) and self._going():
+        while not descend(graph, state, self.scratch, self.slice) and self._going():
             pass
         self.best.offer(self.graph, state.is_open, state.total[0])
 
@@ -139,7 +150,7 @@ class _Search:
         for _ in range(effort):
             if not self._going():
                 return
-            kick(graph, state, self.scratch, self.run.rng, SLICE)
+            kick(graph, state, self.scratch, self.run.rng, self.slice)
             self.best.offer(self.graph, state.is_open, state.total[0])
 
     def _walk(self, effort: int) -> None:
@@ -148,7 +159,7 @@ class _Search:
         for _ in range(effort):
             if not self._going():
                 return
-            walk(self.graph, state, tabu, self.run.rng, SLICE)
+            walk(self.graph, state, tabu, self.run.rng, self.slice)
             self.best.offer(self.graph, tabu.best_open, tabu.best_total[0])
 
     def _widen(self) -> None:
