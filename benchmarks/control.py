@@ -31,12 +31,12 @@ RISKS = {
 }
 
 
-def play(sites_path, frames, keys=None, heard=None, compare=False, **flaws):
+def play(sites_path, frames, keys=None, heard=None, compare=False, gamma=0, **flaws):
     """The verdict on the true `frames`, and the results. rsud hears `heard` instead, if given."""
     config = msgspec.convert({"sites": "-", "zone": "test", **(keys or {})}, Config)
     zone, messages = Zone(config, read_sites(sites_path, config.rsu)), []
     feed = list(degraded(heard or frames, **flaws))
-    results = simulate(zone, lambda: feed, [0.0], compare, lambda *message: messages.append(message))
+    results = simulate(zone, lambda: feed, [float(gamma)], compare, lambda *message: messages.append(message))
     return judged(zone.sites, frames, messages, 10 + config.rsu.wake_s), results
 
 

@@ -17,8 +17,8 @@ import rsud
 from benchmarks.traffic import DATA, read_frames
 from rsud.cli.common import print_table
 from rsud.config import Config
+from rsud.control.choice.problem import vehicles_problem
 from rsud.control.controller import Controller
-from rsud.control.model import vehicles_problem
 from rsud.network.sites import read_sites
 from rsud.network.zone import Zone
 from rsud.solver import api
@@ -130,7 +130,7 @@ def bologna(gamma, frames):
     for t, topic, payload in degraded(frames):
         controller.inbox.receive([(topic, payload)], t)
         controller.prepare(t)
-        yield vehicles_problem(controller.tick, controller.model, sites.on_watts - sites.sleep_watts)
+        yield vehicles_problem(controller.world, controller.tick, sites.on_watts - sites.sleep_watts)
 
 
 def seconds_to(cost, problem, engine=None, **job):

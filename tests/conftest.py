@@ -1,9 +1,12 @@
 import os
 import signal
+import time
 
 import pytest
 from hypothesis import HealthCheck, settings
+from structlog.testing import capture_logs
 
+from tests.daemon.virtual import EPOCH, Town
 from tests.rig import Rig
 
 settings.register_profile(
@@ -24,3 +27,12 @@ def rig(tmp_path):
     rig = Rig(tmp_path)
     yield rig
     rig.close()
+
+
+@pytest.fixture
+def town(tmp_path, monkeypatch):
+    with capture_logs() as logged, monkeypatch.context() as patch:
+        town = Town(tmp_path, logged)
+        patch.setattr(time, "monotonic", lambda: town.now)
+        patch.setattr(time, "time", lambda: EPOCH + town.now)
+        yield town

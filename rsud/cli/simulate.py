@@ -20,12 +20,24 @@ from rsud.errors import InputError
 if TYPE_CHECKING:
     from rsud.simulation.results import Results
 
+_LIMITS = {
+    "--gamma": (0, 1e6, "from 0 to 1000000 with commas between, such as 0,10,30"),
+    "--target": (1e-6, 1, "above 0 and up to 1 with commas between, such as 0.95,0.99"),
+}
+
 
 def simulate(
     feed: Annotated[Path, typer.Argument(help="A recording or a trace.")],
     config: ConfigFile,
     gamma: Annotated[
         str | None, typer.Option(help="One or more, such as 0,10,30.  [default: the configuration's]")
+    ] = None,
+    target: Annotated[
+        str | None,
+        typer.Option(
+            help="Coverage targets, such as 0.95,0.99.  "
+            "[default: the configuration's; for a report, also a looser and a stricter one]"
+        ),
     ] = None,
     compare: Annotated[
         bool,
@@ -34,11 +46,15 @@ def simulate(
         ),
     ] = False,
     messages: Annotated[
-        Path | None, typer.Option(help="Write each message of the first gamma, as a JSON line.")
+        Path | None, typer.Option(help="Write each message of the first run, as a JSON line.")
     ] = None,
     report: Annotated[
         Path | None, typer.Option(help="Write the result, with charts and a map, as one HTML file.")
     ] = None,
+    learn: Annotated[
+        Path | None, typer.Option(help="Write what was learnt of the roads, for a daemon to start from.")
+    ] = None,
+    roads: Annotated[Path | None, typer.Option(help="Start from such a file, and not from nothing.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Play a feed through the controller, with no broker, and say what it covers and saves.
@@ -51,17 +67,29 @@ def simulate(
     from rsud.network.zone import load_zone
 
     zone = load_zone(config)
-    gammas = [zone.config.cost.gamma] if gamma is None else _gammas(gamma)
+    gammas = [zone.config.cost.gamma] if gamma is None else _numbers("--gamma", gamma)
+    targets = (
+        _around(zone.config.control.coverage_target, bool(report))
+        if target is None
+        else _numbers("--target", target)
+    )
     inputs = [feed, config, *(Path(name) for name in (zone.config.sites, zone.config.area) if name)]
     if report and messages and report.resolve() == messages.resolve():
         raise InputError(f"{report}: it is given to both --report and --messages: name two files")
+    if learn and learn.resolve() in (each.resolve() for each in (report, messages, *inputs) if each):
+        raise InputError(f"{learn}: --learn would overwrite another file of this command: name a new one")
+    from rsud.control.demand.stored import encode, read_learnt, stored
     from rsud.simulation import play
     from rsud.simulation.report import render
 
     with ExitStack() as stack:
+        stack.enter_context(compile_notice())
+        learnt = read_learnt(roads) if roads else None
+        if learnt and learnt.frame_for(zone.sites.plane) is None:
+            raise InputError(f"{roads}: its roads are in another town than these sites")
+        lessons = learn and stack.enter_context(output_file(learn, *inputs))
         file = messages and stack.enter_context(output_file(messages, *inputs))
         page = report and stack.enter_context(output_file(report, *inputs))
-        stack.enter_context(compile_notice())
         show = stack.enter_context(progress("Simulating"))
 
         def publish(t: float, topic: str, payload: dict[str, Any]) -> None:
@@ -69,12 +97,20 @@ def simulate(
             file.write(msgspec.json.encode({"t": t, "topic": topic, "payload": payload}).decode() + "\n")
 
         results = play.simulate(
-            zone, lambda: read_feed(feed, zone.config, show), gammas, compare, publish if file else None
+            zone,
+            lambda: read_feed(feed, zone.config, show),
+            gammas,
+            compare,
+            publish if file else None,
+            targets,
+            learnt,
         )
         if not results.runs:
             raise InputError(
                 f"{feed}: no usable report (refused: {dict(results.refused)}): see `rsud decode`"
             )
+        if lessons and results.learnt:
+            lessons.buffer.write(encode(stored(results.learnt)))
         if page:
             page.write(render(results, feed.name))
     for warning in results.warnings.values():
@@ -85,16 +121,23 @@ def simulate(
         _print(results)
 
 
-def _gammas(text: str) -> list[float]:
+def _numbers(option: str, text: str) -> list[float]:
+    low, high, advice = _LIMITS[option]
     try:
-        gammas = [float(part) for part in text.split(",")]
+        numbers = [float(part) for part in text.split(",")]
     except ValueError:
-        gammas = []
-    if not gammas or not all(0 <= gamma <= 1e6 for gamma in gammas):
-        raise InputError(
-            f"--gamma {text}: give numbers from 0 to 1000000 with commas between, such as 0,10,30"
-        )
-    return list(dict.fromkeys(gammas))
+        numbers = []
+    if not numbers or not all(low <= number <= high for number in numbers):
+        raise InputError(f"{option} {text}: give numbers {advice}")
+    return list(dict.fromkeys(numbers))
+
+
+def _around(target: float | None, with_others: bool) -> list[float | None]:
+    """The configured target, and perhaps those that allow four times and a fifth of its misses."""
+    if target is None or not with_others:
+        return [target]
+    others = (round(1 - (1 - target) * times, 6) for times in (4, 0.2))
+    return list(dict.fromkeys([target, *(other for other in others if other > 0)]))
 
 
 def _summary(results: "Results") -> dict[str, Any]:
@@ -120,17 +163,28 @@ def _summary(results: "Results") -> dict[str, Any]:
 
 
 def _print(results: "Results") -> None:
-    from rsud.simulation.report.figures import covered_share, served_share
+    from rsud.simulation.report.figures import covered_share, served_share, target_share
     from rsud.simulation.report.sentences import feed_timing, rivals_as_good, settings
 
     first = results.scores[0]
     print(f"{results.reports} reports, {len(results.zone.sites)} RSUs, {first.seconds:.0f} s counted")
     print(feed_timing(results), end="\n\n")
-    header = "policy", "gamma", "covered", "kWh", "saved", "RSUs on", "served", "Mb/s"
+    header = (
+        "policy",
+        "gamma",
+        *["target"] * results.has_targets,
+        "covered",
+        "kWh",
+        "saved",
+        "RSUs on",
+        "served",
+        "Mb/s",
+    )
     rows = [
         (
             score.policy,
             f"{score.gamma:g}",
+            *[target_share(score)] * results.has_targets,
             covered_share(score),
             f"{score.kwh:.4f}",
             "-" if results.no_saving else f"{score.saved:.1%}",

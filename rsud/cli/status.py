@@ -84,7 +84,7 @@ def _rows(state: dict[str, Any]) -> list[tuple[str, object]]:
         ("state", f"online, {cycle['mode']}"),
         ("RSUs on", f"{cycle['rsus_on']} of {state['rsus']}, {cycle['watts']:.0f} W"),
         ("vehicles", f"{cycle['vehicles']}, {cycle['uncovered']} without service"),
-        ("covered", _covered(state.get("covered", {}))),
+        ("covered", _covered(state.get("covered", {}), state.get("target"))),
         ("feed", _feed(state.get("feed", {}))),
         ("last cycle", f"number {cycle['seq']}, {cycle['cycle_ms']:.0f} ms"),
         ("gamma", f"{state['gamma']:g}"),
@@ -96,9 +96,11 @@ def _rows(state: dict[str, Any]) -> list[tuple[str, object]]:
     ]
 
 
-def _covered(shares: dict[str, float | None]) -> str:
+def _covered(shares: dict[str, float | None], target: float | None) -> str:
     known = [f"{share:.3%} in the last {span}" for span, share in shares.items() if share is not None]
-    return ", ".join(known) or "nothing judged yet"
+    return (", ".join(known) or "nothing judged yet") + (
+        f"; the target is {100 * target:g}%" if target else ""
+    )
 
 
 def _feed(feed: dict[str, float | None]) -> str:

@@ -46,6 +46,7 @@ class Control(Section, frozen=True):
     vehicle_timeout_s: Positive | None = None
     silence_s: Positive | None = None
     lease_s: Positive | None = None
+    coverage_target: Annotated[float, Meta(gt=0, le=1)] | None = None
     switch_joules: Amount = 60.0
     min_on_s: Amount = 3.0
     handover_margin: Amount = 0.1
@@ -95,6 +96,7 @@ class Rsu(Section, frozen=True):
     on_watts: Amount = 13.6
     sleep_watts: Amount = 8.6
     capacity: Amount | None = None
+    max_wakes_per_day: Annotated[int, Meta(ge=0, le=1_000_000)] | None = None
 
     def __post_init__(self) -> None:
         if self.sleep_watts > self.on_watts:

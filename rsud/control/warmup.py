@@ -3,21 +3,23 @@
 from pathlib import Path
 
 from rsud.config import Config
+from rsud.config.schema import Control, Risk
 from rsud.control.controller import Controller
 from rsud.network.sites import sites_from
 from rsud.network.zone import Zone
-from rsud.solver.engine import load_kernels
+from rsud.solver.engine import Engine, load_kernels
 from rsud.tables import Row
 
 
 def warm_up() -> None:
     """Load or compile the kernels, by running a zone of one site until it decides."""
     load_kernels()
-    config, path = Config(sites="-"), Path()
-    sites = sites_from(path, [Row(path, "", {"id": "a", "lat": "1", "lon": "1"})], config.rsu)
-    controller = Controller(Zone(config, sites))
+    config, path = Config(sites="-", control=Control(coverage_target=0.9), risk=Risk("mean")), Path()
+    row = Row(path, "", {"id": "a", "lat": "1", "lon": "1", "required_within_m": "10"})
+    controller, engine = Controller(Zone(config, sites_from(path, [row], config.rsu))), Engine()
     controller.all_on("start", 0.0)
     for now in (1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0):
         controller.inbox.receive([("rsud/default/telemetry/a", b'{"lat": 1, "lon": 1}')], now)
-        controller.prepare(now)
-        controller.finish(None)
+        if job := controller.prepare(now):
+            job.budget.iterations = 2
+        controller.finish(engine.solve(job) if job else None)

@@ -14,13 +14,17 @@ from rsud.bus.connection import Connection
 from rsud.bus.wire import Received
 from rsud.control.controller import Controller
 from rsud.control.decision import Decision
+from rsud.control.demand.learnt import Learnt
+from rsud.control.modes import Mode
 from rsud.control.rsus.outbox import Command
+from rsud.control.rsus.wear import Wear
 from rsud.control.world import World
 from rsud.daemon.claim import Claim
 from rsud.daemon.intake import Intake
 from rsud.daemon.journal import Journal
 from rsud.daemon.orders import obey
-from rsud.daemon.state import Saved, from_status, orders_of, saved_from
+from rsud.daemon.state import Saved, Saving, from_status, orders_of, saving_of
+from rsud.daemon.wakes import restore_wakes
 from rsud.errors import InputError
 from rsud.log import log
 from rsud.network.zone import Zone
@@ -32,11 +36,14 @@ _RSU_STATES = "on", "off", "waking", "fault"
 
 
 class Core:
-    def __init__(self, zone: Zone, dry_run: bool, on_change: Callable[[], object]) -> None:
+    def __init__(
+        self, zone: Zone, dry_run: bool, on_change: Callable[[], object], learnt: Learnt | None = None
+    ) -> None:
         """`on_change` is called when the state file should be written soon."""
         self.dry_run, self.on_change = dry_run, on_change
         self.topics, self._encode = Topics(zone.config.zone), ENCODERS[zone.config.mqtt.encoding]
-        self.controller = Controller(zone)
+        self.controller = Controller(zone, learnt)
+        self.controller.rsus.wear = Wear(zone.sites.max_wakes_per_day, is_on_file=not dry_run)
         self.intake, self.claim = Intake(self.controller.inbox), Claim()
         self.journal = Journal(self.controller, dry_run)
         self.connection: Connection | None = None  # set only while this daemon speaks for the zone
@@ -60,10 +67,21 @@ class Core:
         self._restored_t = saved.t
         self.controller.orders, self.journal.energy = orders_of(saved, age_s), saved.energy
 
-    def to_save(self) -> Saved | None:
-        """None while the state is another daemon's to write."""
-        is_ours = self.claim.is_latest and not self.dry_run
-        return saved_from(self.controller.orders, self.journal.energy) if is_ours else None
+    def restore_accounts(self, saved: Saved, age_s: float) -> None:
+        """Of wakes and of misses. No status has them, so a standby reads them just before it takes over."""
+        restore_wakes(self.controller.rsus, saved.wakes, age_s)
+        self.controller.steering.debt = saved.misses or self.controller.steering.debt
+
+    def to_save(self, is_last: bool = False) -> Saving | None:
+        return saving_of(self.controller, self.journal.energy, is_last) if self._keeps_files else None
+
+    def roads_to_save(self) -> Learnt | None:
+        return self.controller.demand.learnt if self._keeps_files else None
+
+    @property
+    def _keeps_files(self) -> bool:
+        """False while they are another daemon's to write."""
+        return self.claim.is_latest and not self.dry_run
 
     # The broker.
 
@@ -120,7 +138,7 @@ class Core:
         """Call it only while connected, and then `end_cycle` with the job's answer."""
         self._check_lease()
         self.intake.receive([])
-        self.controller.tracks.unix_offset = time.time() - time.monotonic()
+        self.controller.observer.tracks.unix_offset = time.time() - time.monotonic()
         self._mode_before = self.controller.mode
         job = self.controller.prepare(time.monotonic())
         self._cycle_seq = self.controller.seq
@@ -140,6 +158,8 @@ class Core:
         self.journal.note_switches(decision)
         self.journal.note_cycle(cycle, self._mode_before)
         self._renew(force=self.controller.mode is not self._mode_before)
+        if self.controller.mode is Mode.RUNNING and self.controller.rsus.wear.needs_writing:
+            self.on_change()
         return True
 
     def fail(self) -> None:

@@ -24,6 +24,7 @@ class Journal:
         self.snapshot: Snapshot | None = None
         self._recent: deque[dict[str, Any]] = deque(maxlen=50)
         self._refusals, self._warn_at = 0, 0.0
+        self._target_trouble: str | None = None
         self._faulty: set[str] = set()
 
     def note_switches(self, decision: Decision) -> None:
@@ -43,6 +44,7 @@ class Journal:
         self.totals.update(cycles=1, late_cycles=int(late), handovers=cycle["handovers"])
         self.energy.add(zone.config.control.period_s, cycle["watts"], float(zone.sites.on_watts.sum()))
         self._note_feed()
+        self._note_target()
         self._note_faults()
         totals = {**self.totals, "reports": controller.inbox.reports}
         self.snapshot = take_snapshot(
@@ -62,8 +64,9 @@ class Journal:
             "rsus": len(controller.zone.sites),
             "cycle": self.snapshot and self.snapshot.cycle,
             "energy": self.energy,
-            "feed": controller.feed,
-            "covered": controller.covered,
+            "feed": controller.observer.feed,
+            "covered": controller.audit.summary,
+            "target": controller.zone.config.control.coverage_target,
             "warnings": controller.warnings(),
             "paused": orders.paused,
             "ordered_gamma": orders.gamma,
@@ -77,9 +80,17 @@ class Journal:
         if refused.total() > self._refusals:
             self._refusals = refused.total()
             log.warning("telemetry_refused", totals=dict(refused))
-        if (warnings := self.controller.warnings()) and time.monotonic() >= self._warn_at:
+        if (warnings := self.controller.observer.warnings()) and time.monotonic() >= self._warn_at:
             self._warn_at = time.monotonic() + _WARN_EVERY_S
             log.warning("feed_too_slow", keys=list(warnings), cause=". ".join(warnings.values()))
+
+    def _note_target(self) -> None:
+        trouble = self.controller.steering.trouble(self.controller.world, self.controller.observer.pace)
+        if trouble and not self._target_trouble:
+            log.warning("target_out_of_reach", cause=trouble)
+        elif self._target_trouble and not trouble:
+            log.info("target_in_reach")
+        self._target_trouble = trouble
 
     def _note_faults(self) -> None:
         sites = self.controller.zone.sites

@@ -58,7 +58,10 @@ def obey(controller: Controller, document: dict[str, Any], now: float) -> str:
             if state == "off" and sites.always_on[sites.index[rsu]]:
                 raise InputError(f"{rsu!r} is always_on: change that in the sites file")
             pins[rsu] = Pin(state == "on", now + (seconds or math.inf))
-            return f"{rsu} is pinned {state}" + (f" for {seconds:g} s" if seconds else "")
+            wear, n = controller.rsus.wear, sites.index[rsu]
+            is_spent = state == "off" and wear.wakes[n] >= wear.limit[n]
+            but = ", but stays on until max_wakes_per_day leaves it a wake" if is_spent else ""
+            return f"{rsu} is pinned {state}" + (f" for {seconds:g} s" if seconds else "") + but
         case ReleaseOrder(rsu=rsu):
             return f"{rsu} is released" if pins.pop(rsu, None) else f"{rsu} was not pinned"
         case GammaOrder(value=value):

@@ -19,6 +19,7 @@ from rsud.control.warmup import warm_up
 from rsud.control.world import World
 from rsud.daemon.core import Core
 from rsud.daemon.http import serving
+from rsud.daemon.roads import RoadsFile
 from rsud.daemon.solving import Solving
 from rsud.daemon.state import StateFile, state_path
 from rsud.errors import InputError, RunError
@@ -58,7 +59,8 @@ def load_world(path: Path, running: Config) -> tuple[World, list[str]]:
 class Daemon:
     def __init__(self, path: Path, zone: Zone, dry_run: bool) -> None:
         self.path, self.state = path, StateFile(state_path(zone.config))
-        self.core = Core(zone, dry_run, self.state.changed.set)
+        self.roads = RoadsFile(zone.config)
+        self.core = Core(zone, dry_run, self.state.changed.set, self.roads.load())
         self.controller = self.core.controller
         self._cycling, self._subscribing, self._hangup = asyncio.Lock(), asyncio.Lock(), asyncio.Event()
         self._finish_s = 0.0  # what deciding and publishing took lately
@@ -80,6 +82,7 @@ class Daemon:
                 self._reload_forever(),
                 connecting,
                 self.state.keep(self.core.to_save),
+                self.roads.keep(self.core.roads_to_save),
             )
             tasks = [asyncio.create_task(job) for job in jobs]
             notify("READY=1")
@@ -93,7 +96,8 @@ class Daemon:
             for task in tasks:  # at once, or the goodbye would be taken for a lost broker
                 task.cancel()
             with suppress(TimeoutError):
-                await asyncio.wait_for(self.state.save(self.core.to_save()), 3)
+                await asyncio.wait_for(self.state.save(self.core.to_save(is_last=True)), 3)
+                await asyncio.wait_for(self.roads.save(self.core.roads_to_save()), 3)
             await asyncio.wait(tasks, timeout=1)
         for task in done:
             task.result()
@@ -103,6 +107,8 @@ class Daemon:
         core = self.core
         if not core.dry_run:
             await self._stand_by()
+            if not core.claim.is_latest and (saved := await in_thread(self.state.load)):
+                core.restore_accounts(saved, max(0.0, time.time() - saved.t))
         will = None if core.dry_run else core.will
         async with connect(
             self.controller.zone.config.mqtt, core.receive, core.claim.instance, will
@@ -134,7 +140,7 @@ class Daemon:
             tick += period * max(1, math.ceil((time.monotonic() - tick) / period))
             await asyncio.sleep(tick - _AHEAD * period - time.monotonic())
             try:
-                self.controller.get_ahead()
+                self.controller.observer.get_ahead()
                 await asyncio.sleep(tick - time.monotonic())
                 async with self._cycling:
                     await self._cycle(tick)
@@ -155,9 +161,6 @@ class Daemon:
         if not self.core.end_cycle(solution, tick, solved - began):
             return
         self._finish_s = max(min(time.monotonic() - solved, control.deadline), 0.8 * self._finish_s)
-        spare_until = min(tick + 0.85 * control.period_s, time.monotonic() + 2 * control.deadline)
-        if plan := await self.solving.solve(self.controller.plan(tick), spare_until):
-            self.controller.adopt(plan)
 
     async def _reload_forever(self) -> None:
         while await self._hangup.wait():

@@ -40,7 +40,7 @@ class Snapshot:
     awake: Flags
     faulty: Flags
     pinned: Flags
-    standing: Flags
+    is_busy: Flags  # its traffic is steady
     vehicles: Vehicles
 
 
@@ -56,7 +56,7 @@ def take_snapshot(
     rsus, now, tick = controller.rsus, time.monotonic(), controller.tick
     assert tick is not None, "a cycle comes first"
     fleet, own = tick.fleet, tick.fleet.owned
-    demand = controller.model.services.demand[fleet.service[own]]
+    demand = controller.world.services.demand[fleet.service[own]]
     return Snapshot(
         now,
         controller.zone,
@@ -64,8 +64,8 @@ def take_snapshot(
         controller.gamma,
         cycle,
         copy.copy(energy),
-        controller.feed,
-        controller.covered,
+        controller.observer.feed,
+        controller.audit.summary,
         totals,
         dict(controller.inbox.refused),
         recent,
@@ -73,7 +73,7 @@ def take_snapshot(
         rsus.is_on,
         rsus.awake,
         rsus.faulty,
-        (controller.rule == Rule.PINNED_ON) | (controller.rule == Rule.PINNED_OFF),
-        controller.standing.copy(),
-        Vehicles(fleet.key[own], fleet.xy[own], fleet.facing[own], demand, controller.roster.rsu),
+        (tick.rule == Rule.PINNED_ON) | (tick.rule == Rule.PINNED_OFF),
+        controller.demand.steadiness > 0.5,
+        Vehicles(fleet.key[own], fleet.xy[own], fleet.facing[own], demand, controller.dispatch.rsu[own]),
     )

@@ -48,15 +48,14 @@ class Solving:
         return self._engine.solve(replace(job, method="auto"))  # the one method that keeps any deadline
 
     async def _ask_workers(self, job: Job, deadline: float, set_up_s: float) -> Solution | None:
-        now, is_tick = time.monotonic(), job.problem.keys is not None
+        now = time.monotonic()
         job.budget.deadline, give_up = (now + share * (deadline - now) for share in (_SEARCH, _WAIT))
         if deadline - give_up < set_up_s:  # this process could make nothing of the rest
             give_up = deadline
         # While one worker is enough for a small proven gap, a second would only burn a core.
-        most = 1 if is_tick and self._was_proven else None
+        most = 1 if self._was_proven else None
         answer = await asyncio.wrap_future(self._thread.submit(self.pool.solve, job, give_up, most=most))
-        if is_tick:
-            self._was_proven = answer is not None and answer.gap is not None and answer.gap <= _NEAR_ENOUGH
+        self._was_proven = answer is not None and answer.gap is not None and answer.gap <= _NEAR_ENOUGH
         return answer
 
     def close(self) -> None:

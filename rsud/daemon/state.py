@@ -4,7 +4,6 @@ import asyncio
 import copy
 import math
 import os
-import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,14 +14,17 @@ import msgspec
 from msgspec import Struct, field
 
 from rsud.config import Config
+from rsud.control.choice.steering import Debt
+from rsud.control.controller import Controller
 from rsud.control.rsus.orders import Orders, Pin
+from rsud.daemon.files import set_aside, state_folder, write_atomically
+from rsud.daemon.wakes import Wakes, wakes_to_save
 from rsud.log import log
 from rsud.text import read_text
 from rsud.threads import in_thread
 from rsud.topics import escape
 
-_ROUTINE_S, _SOONEST_S = 900.0, 1.0  # between two writes: flash wears
-_writing = threading.Lock()
+_ROUTINE_S, _RETRY_S, _SOONEST_S = 900.0, 30.0, 1.0  # between two writes: flash wears
 
 
 class Energy(Struct):
@@ -42,11 +44,17 @@ class PinLeft(Struct):
 
 
 class Saved(Struct):
-    version: Literal[1]
+    version: Literal[1, 2]
     t: float
     paused: bool = False
     pins: dict[str, PinLeft] = field(default_factory=dict)
     energy: Energy = field(default_factory=Energy)
+    # Since version 2.
+    wakes: dict[str, Wakes] = field(default_factory=dict)
+    misses: Debt | None = None
+
+
+Saving = tuple[Saved, Callable[[], None]]  # and what to call once it is on disk
 
 
 def pins_left(orders: Orders) -> dict[str, PinLeft]:
@@ -57,8 +65,10 @@ def pins_left(orders: Orders) -> dict[str, PinLeft]:
     }
 
 
-def saved_from(orders: Orders, energy: Energy) -> Saved:
-    return Saved(1, time.time(), orders.paused, pins_left(orders), copy.copy(energy))
+def saving_of(controller: Controller, energy: Energy, is_last: bool) -> Saving:
+    orders, (wakes, on_disk) = controller.orders, wakes_to_save(controller.rsus, is_last)
+    misses = copy.copy(controller.steering.debt)
+    return Saved(2, time.time(), orders.paused, pins_left(orders), copy.copy(energy), wakes, misses), on_disk
 
 
 def orders_of(saved: Saved, age_s: float) -> Orders:
@@ -71,7 +81,7 @@ def orders_of(saved: Saved, age_s: float) -> Orders:
 
 
 def from_status(status: dict[str, Any]) -> Saved | None:
-    """An online status holds all that the state file does. That of release 0.1.0 has `mode` for `paused`."""
+    """The orders and the energy in an online status. That of release 0.1.0 has `mode` for `paused`."""
     try:
         return msgspec.convert({"paused": status.get("mode") == "paused", **status, "version": 1}, Saved)
     except msgspec.ValidationError:
@@ -79,9 +89,7 @@ def from_status(status: dict[str, Any]) -> Saved | None:
 
 
 def state_path(config: Config) -> Path:
-    home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111  # never raises
-    folder = config.state_dir or os.environ.get("STATE_DIRECTORY", "").split(":")[0] or Path(home, "rsud")
-    return Path(folder, f"state-{escape(config.zone)}.json")
+    return state_folder(config) / f"state-{escape(config.zone)}.json"
 
 
 class StateFile:
@@ -94,40 +102,25 @@ class StateFile:
         try:
             return msgspec.json.decode(read_text(self.path), type=Saved)
         except (ValueError, OSError, RecursionError) as error:
-            aside = self.path.with_suffix(".unreadable")
-            with suppress(OSError):
-                self.path.replace(aside)
-            log.warning("state_unreadable", cause=str(error), kept_as=str(aside))
+            log.warning("state_unreadable", cause=str(error), kept_as=set_aside(self.path))
             return None
 
-    async def keep(self, to_save: Callable[[], Saved | None]) -> None:
+    async def keep(self, to_save: Callable[[], Saving | None]) -> None:
         """Save soon after each order, and otherwise seldom."""
         while True:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self.changed.wait(), _ROUTINE_S)
             self.changed.clear()
-            await self.save(to_save())
-            await asyncio.sleep(_SOONEST_S)
+            await asyncio.sleep(_SOONEST_S if await self.save(to_save()) else _RETRY_S)
 
-    async def save(self, saved: Saved | None) -> None:
+    async def save(self, saving: Saving | None) -> bool:
+        if saving is None:
+            return True
+        saved, on_disk = saving
         try:
-            if saved:
-                await in_thread(lambda: _write_atomically(self.path, msgspec.json.encode(saved)))
+            await in_thread(lambda: write_atomically(self.path, msgspec.json.encode(saved) + b"\n"))
         except OSError as error:
             log.warning("state_not_saved", path=str(self.path), cause=error.strerror)
-
-
-def _write_atomically(path: Path, content: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_suffix(".new")
-    with _writing:
-        with draft.open("wb") as file:
-            file.write(content + b"\n")
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+            return False
+        on_disk()
+        return True

@@ -1,7 +1,6 @@
 """Which RSUs reach which places, looked up in a grid: there is never a places-by-sites matrix.
 
-A *stretch* is a row `x0, y0, x1, y1, margin`: a piece of road that one RSU has to reach at both
-ends, with that many metres to spare. Its *signature* is a hash of the set of RSUs that do.
+A place's *signature* is a hash of the set of sites that reach it.
 """
 
 import math
@@ -9,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Indices, Ints, offsets, signed, spans
-from rsud.jit import inline, inner, kernel
+from rsud.arrays import Flags, Floats, Indices, Ints, offsets, spans
+from rsud.jit import inline, kernel
 from rsud.network.sites import Sites
 
 _MOST_CELLS = 1_000_000
@@ -31,11 +30,11 @@ class Grid(NamedTuple):
 class Links(NamedTuple):
     start: Ints
     site: Indices
-    reach: Floats  # the distance as a share of the site's range; of the farther end, for a stretch
+    reach: Floats  # the distance as a share of the site's range
 
     @property
     def counts(self) -> Ints:
-        return np.diff(self.start)
+        return self.start[1:] - self.start[:-1]
 
     @property
     def owner(self) -> Ints:
@@ -48,21 +47,13 @@ class Links(NamedTuple):
 
     def most(self, values: Floats) -> Floats:
         """The greatest of these values of the sites in each row; 0 for an empty row."""
-        return self.greatest(values[self.site])
-
-    def greatest(self, values: Floats) -> Floats:
-        """The same, of a value per link."""
-        greatest = np.maximum.reduceat(np.append(values, 0.0), self.start[:-1])
-        return np.where(self.counts > 0, greatest, 0.0)
+        greatest = np.zeros(len(self.start) - 1)
+        _most(self.start, self.site, values, greatest)
+        return greatest
 
     def among(self, these: Flags) -> Ints:
         """How many sites of each row are among these."""
         return np.diff(offsets(these[self.site])[self.start])
-
-
-def spots(points: Floats) -> Floats:
-    """Points as stretches."""
-    return np.column_stack([points, points, np.zeros(len(points))])
 
 
 class Coverage:
@@ -89,27 +80,36 @@ class Coverage:
         self.grid = Grid(
             frame, start, near, x, y, stretch, sites.range_m, token, np.ones(len(sites), np.bool_)
         )
-        self._widest = int(np.diff(start).max())
-
-    def links(self, stretches: Floats) -> Links:
-        """The usable sites that reach each stretch."""
-        start = np.zeros(len(stretches) + 1, np.int64)
-        size = _count_candidates(self.grid, stretches)
-        site, reach = np.empty(size, np.uint32), np.empty(size)
-        _link(self.grid, stretches, start, site, reach)
-        return Links(start, site[: start[-1]], reach[: start[-1]])
 
     def links_at(self, points: Floats) -> Links:
-        return self.links(spots(points))
+        """The usable sites that reach each point."""
+        start, points = np.zeros(len(points) + 1, np.int64), np.ascontiguousarray(points)
+        size = _count_candidates(self.grid, points)
+        site, reach = np.empty(size, np.uint32), np.empty(size)
+        _link(self.grid, points, start, site, reach)
+        return Links(start, site[: start[-1]], reach[: start[-1]])
 
     def signatures_at(self, points: Floats) -> Ints:
-        return self.signatures(spots(points))
-
-    def signatures(self, stretches: Floats) -> Ints:
-        """0 where no site reaches."""
-        signature = np.empty(len(stretches), np.int64)
-        _sign(self.grid, stretches, np.empty(self._widest, np.uint32), np.empty(self._widest), signature)
+        """0 where no usable site reaches."""
+        signature = np.empty(len(points), np.int64)
+        _sign(self.grid, np.ascontiguousarray(points), signature)
         return signature
+
+    def bounds(self, margin_m: float) -> tuple[float, float, float, float]:
+        """West, south, east and north of all that the sites reach, and a margin."""
+        west, south, size, columns, rows = self.grid.frame.tolist()
+        return (
+            west - margin_m,
+            south - margin_m,
+            west + size * columns + margin_m,
+            south + size * rows + margin_m,
+        )
+
+    def cell_corners(self) -> Floats:
+        """x and y, by column and row."""
+        west, south, size, columns, rows = self.grid.frame.tolist()
+        x, y = west + size * np.arange(columns + 1), south + size * np.arange(rows + 1)
+        return np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)
 
     def outside(self, points: Floats) -> Floats:
         """How far each point lies outside the rectangle around all that the sites reach."""
@@ -124,7 +124,7 @@ class Coverage:
 
 
 @inline
-def _cell(g: Grid, x: float, y: float) -> int:
+def cell_at(g: Grid, x: float, y: float) -> int:
     column, row = (x - g.frame[0]) / g.frame[2], (y - g.frame[1]) / g.frame[2]
     inside = 0 <= column < g.frame[3] and 0 <= row < g.frame[4]
     return int(column) * int(g.frame[4]) + int(row) if inside else -1
@@ -141,9 +141,15 @@ def reaches(g: Grid, i: int, x: float, y: float) -> bool:
 
 
 @inline
+def spare_m(g: Grid, i: int, x: float, y: float) -> float:
+    """How far a point lies inside the edge of a site's reach; negative outside."""
+    return g.range_m[i] - math.sqrt(squared_distance(g, i, x, y))  # type: ignore[no-any-return]
+
+
+@inline
 def candidates(g: Grid, x: float, y: float) -> tuple[int, int]:
     """The span of `near` with the sites that may reach this point."""
-    cell = _cell(g, x, y)
+    cell = cell_at(g, x, y)
     return (g.start[cell], g.start[cell + 1]) if cell >= 0 else (0, 0)
 
 
@@ -156,47 +162,42 @@ def is_reached(g: Grid, x: float, y: float) -> bool:
     return False
 
 
-@inner
-def _reaching(g: Grid, stretches: Floats, n: int, site: Indices, squared: Floats, at: int) -> int:
-    """Write the sites that reach stretch n from place `at` on, and return where they end.
-
-    If none reaches all of it with the margin, then those that reach its end must do.
-    """
-    x0, y0, x1, y1 = stretches[n, 0], stretches[n, 1], stretches[n, 2], stretches[n, 3]
-    margin = stretches[n, 4]
-    cell, end = _cell(g, x1, y1), np.uint64(at)
-    for _ in range(2 * (cell >= 0)):
-        for k in range(np.uint64(g.start[cell]), np.uint64(g.start[cell + 1])):
-            i = g.near[k]
-            site[end], squared[end] = i, max(squared_distance(g, i, x0, y0), squared_distance(g, i, x1, y1))
-            end += np.uint64(g.usable[i] & (squared[end] <= max(g.range_m[i] - margin, 0.0) ** 2))
-        if signed(end) > at:
-            break
-        x0, y0, margin = x1, y1, 0.0
-    return signed(end)
-
-
 @kernel
-def _count_candidates(g: Grid, stretches: Floats) -> int:
+def _count_candidates(g: Grid, points: Floats) -> int:
     count = 0
-    for n in range(len(stretches)):
-        cell = _cell(g, stretches[n, 2], stretches[n, 3])
-        count += g.start[cell + 1] - g.start[cell] if cell >= 0 else 0
+    for n in range(len(points)):
+        first, end = candidates(g, points[n, 0], points[n, 1])
+        count += end - first
     return count
 
 
 @kernel
-def _link(g: Grid, stretches: Floats, start: Ints, site: Indices, reach: Floats) -> None:
-    for n in range(len(stretches)):
-        start[n + 1] = _reaching(g, stretches, n, site, reach, start[n])
+def _link(g: Grid, points: Floats, start: Ints, site: Indices, reach: Floats) -> None:
+    end = np.uint64(0)
+    for n in range(len(points)):
+        x, y = points[n, 0], points[n, 1]
+        first, last = candidates(g, x, y)
+        for k in range(np.uint64(first), np.uint64(last)):
+            site[end] = i = g.near[k]  # written in any case, as a branch would cost more
+            reach[end] = squared_distance(g, i, x, y)
+            end += np.uint64(g.usable[i] & reaches(g, i, x, y))
+        start[n + 1] = end
     for k in range(start[-1]):
         reach[k] = min(1.0, math.sqrt(reach[k]) / g.range_m[site[k]])
 
 
 @kernel
-def _sign(g: Grid, stretches: Floats, site: Indices, squared: Floats, signature: Ints) -> None:
-    for n in range(len(stretches)):
-        total = 0
-        for k in range(_reaching(g, stretches, n, site, squared, signed(0))):
-            total += g.token[site[k]]
+def _sign(g: Grid, points: Floats, signature: Ints) -> None:
+    for n in range(len(points)):
+        total, x, y = 0, points[n, 0], points[n, 1]
+        for k in range(*candidates(g, x, y)):
+            if g.usable[g.near[k]] and reaches(g, g.near[k], x, y):
+                total += g.token[g.near[k]]
         signature[n] = total & (2**62 - 1)
+
+
+@kernel
+def _most(start: Ints, site: Indices, values: Floats, greatest: Floats) -> None:
+    for row in range(len(greatest)):
+        for k in range(start[row], start[row + 1]):
+            greatest[row] = max(greatest[row], values[site[k]])

@@ -23,6 +23,8 @@ COLUMNS: Aliases = {
     "sleep_watts": ("sleepw",),
     "capacity": (),
     "always_on": (),
+    "max_wakes_per_day": (),
+    "required_within_m": (),
 }
 _FAR_M, _FAR_TIMES = 50_000, 10  # a stray site is this far out, and this many times as far as the rest
 
@@ -37,6 +39,8 @@ class Sites:
     on_watts: Floats
     sleep_watts: Floats
     capacity: Floats  # inf where there is no limit
+    max_wakes_per_day: Floats  # likewise
+    required_within_m: Floats  # 0 where a neighbour may stand in
     always_on: Flags
 
     def __len__(self) -> int:
@@ -50,9 +54,21 @@ class Sites:
     def plane(self) -> Plane:
         return Plane.around(self.lat, self.lon)
 
-    @property
+    @cached_property
+    def saving_watts(self) -> Floats:
+        return self.on_watts - self.sleep_watts
+
+    @cached_property
+    def _asleep_watts(self) -> float:
+        return float(self.sleep_watts.sum())
+
+    @cached_property
     def capacitated(self) -> bool:
         return bool(np.isfinite(self.capacity).any())
+
+    @cached_property
+    def has_required(self) -> bool:
+        return bool(self.required_within_m.any())
 
     def places_in(self, other: "Sites") -> Ints:
         """Where each of these stands in another list, or -1."""
@@ -65,7 +81,7 @@ class Sites:
         )
 
     def watts(self, is_on: Flags) -> float:
-        return float(np.where(is_on, self.on_watts, self.sleep_watts).sum())
+        return float(self._asleep_watts + self.saving_watts.dot(is_on))
 
     def records(self) -> list[dict[str, object]]:
         columns = [self.ids, *(getattr(self, name).tolist() for name in list(COLUMNS)[1:])]
@@ -91,13 +107,14 @@ def sites_from(path: Path, rows: list[Row], defaults: Rsu) -> Sites:
             )
     numbers = np.array([_numbers(row, defaults) for row in rows]).T.copy()
     always_on = np.array([row.flag("always_on") for row in rows])
-    sites = Sites(list(seen), *numbers[:7], always_on)  # type: ignore[call-arg]  # seven rows
+    sites = Sites(list(seen), *numbers, always_on)  # type: ignore[call-arg]  # a row for each field
     _refuse_strays(sites, rows)
     return sites
 
 
 def _numbers(row: Row, defaults: Rsu) -> tuple[float, ...]:
     on, sleep = row.number("on_watts", defaults.on_watts), row.number("sleep_watts", defaults.sleep_watts)
+    most_wakes = defaults.max_wakes_per_day
     if sleep > on:
         raise row.error(f"sleep_watts ({sleep:g}) is above on_watts ({on:g}): give both for this site")
     return (
@@ -107,6 +124,8 @@ def _numbers(row: Row, defaults: Rsu) -> tuple[float, ...]:
         on,
         sleep,
         row.number("capacity", math.inf if defaults.capacity is None else defaults.capacity),
+        np.floor(row.number("max_wakes_per_day", math.inf if most_wakes is None else most_wakes)),
+        row.number("required_within_m", 0.0, high=LONGEST_RANGE_M),
     )
 
 

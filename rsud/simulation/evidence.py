@@ -5,7 +5,7 @@ import statistics
 from dataclasses import dataclass
 
 from rsud.control.controller import Controller
-from rsud.control.model import Tick
+from rsud.control.tick import Tick
 from rsud.simulation.ledger import Score
 
 _SHORTEST_S = 10
@@ -30,7 +30,7 @@ class Evidence:
         if not self.any_in_reach:
             fixes = tick.fleet.fix[tick.fleet.owned]
             self.any_in_area |= len(fixes) > 0
-            self.any_in_reach = bool(self.controller.model.coverage.signatures_at(fixes).any())
+            self.any_in_reach = bool(self.controller.world.coverage.signatures_at(fixes).any())
         self.ticks += 1
         if self.ticks % _LOOK_EVERY == 0:
             self.look()
@@ -39,7 +39,7 @@ class Evidence:
         """The controller tells of the present, and a feed's last moments may be unlike the rest."""
         self.warnings |= self.controller.warnings()
         for name, values in self._timing.items():
-            if (value := self.controller.feed[name]) is not None:
+            if (value := self.controller.observer.feed[name]) is not None:
                 values.append(value)
 
     @property

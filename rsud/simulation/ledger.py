@@ -6,24 +6,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints, carry_over, lookup
-from rsud.control.audit import Audit
-from rsud.control.model import Tick
+from rsud.arrays import Flags, Floats, Ints
+from rsud.control.choice.audit import Audit
+from rsud.control.tick import Tick
 from rsud.control.tracking.fleet import Fleet
 from rsud.control.tracking.paths import Visits
-from rsud.network.coverage import Coverage
+from rsud.control.tracking.table import Table
+from rsud.jit import kernel
+from rsud.network.coverage import Coverage, Grid, is_reached, reaches, squared_distance
 from rsud.network.radio import throughput_mbps
 from rsud.network.sites import Sites
 from rsud.network.zone import Zone
 
 SENDING_S = 0.005  # commands leave a moment after their tick, as the daemon's do
 _MOST_CELLS, _FINEST_CELL_M = 300, 10.0  # along a side
+_JUDGE_EVERY_S = 30.0  # visits are judged in batches, which is quicker
+_VEHICLE = np.dtype([("key", "i8"), ("rsu", "i8"), ("counts_from", "f8")])
+_MBPS = throughput_mbps(np.linspace(0, 1, 4097))  # by distance, as a share of the range
 
 
 @dataclass(frozen=True)
 class Score:
     policy: str
     gamma: float
+    target: float | None  # of the run of rsud that it belongs to
     covered: float | None  # share of `vehicle_seconds` with an awake RSU in reach; None if there was none
     seconds: float
     kwh: float
@@ -32,6 +38,7 @@ class Score:
     served: float | None  # share of the reports within some RSU's range; None if there was none
     mean_mbps: float | None
     switches_per_min: float
+    most_wakes: int  # of one RSU, in the whole feed
     handovers_per_min: float  # per vehicle
     judged: int  # the reports that `served` is a share of
     unserved: int
@@ -82,15 +89,17 @@ class Ledger:
     def __init__(self, zone: Zone, coverage: Coverage) -> None:
         self.zone, self.coverage, self.audit = zone, coverage, Audit(coverage)
         self.awake_at = np.full(len(zone.sites), -np.inf)
-        self.key, self.rsu = np.zeros((2, 0), np.int64)
-        self.counts_from = np.zeros(0)
+        self._vehicles = np.zeros(0, _VEHICLE)  # by slot
+        self._grace_s = float(zone.sites.wake_s.max() + 2 * zone.config.control.period_s)
+        self._unjudged: list[Visits] = []
+        self._judged_at = -math.inf
         self.rows: list[tuple[float, ...]] = []
         self.count_from(-math.inf)
 
     def count_from(self, now: float) -> None:
         """Leave out all before this tick, which is yet to be entered."""
         self.start, self.settling = now, len(self.rows)
-        self.periods_on = np.zeros(len(self.zone.sites))
+        self.periods_on, self.wakes = np.zeros((2, len(self.zone.sites)))
         self.traffic, self.dark, self.failures = (Tally(self.zone.sites) for _ in range(3))
         self.uncovered: Counter[int] = Counter()  # vehicles, by second
 
@@ -98,32 +107,43 @@ class Ledger:
         return self.awake_at <= now + 1e-6
 
     def current(self, fleet: Fleet) -> Ints:
-        return carry_over(self.rsu, lookup(self.key, fleet.key), -1)
+        known = self._known(fleet)[fleet.slot]
+        return np.where(known["key"] == fleet.key, known["rsu"], -1)
 
     def enter(self, tick: Tick, is_on: Flags, rsu: Ints) -> None:
         """Judge what this tick has learnt, then record its decision."""
         now, fleet, sites = tick.now, tick.fleet, self.zone.sites
         self.audit.record(now, self.awake_at)
-        self.visit(tick.visits)
-        old, grace_s = self.current(fleet), sites.wake_s.max() + 2 * self.zone.config.control.period_s
-        self.counts_from = carry_over(self.counts_from, lookup(self.key, fleet.key), now + grace_s)
-        fresh, in_range = fleet.owned & fleet.heard, self.coverage.signatures_at(fleet.fix) != 0
-        judged = fresh & in_range & (self.counts_from <= now + 1e-6)
-        reach = self.coverage.reach(old, fleet.fix)
-        served = judged & (old >= 0) & self.awake(now)[old] & (reach <= 1)
-        switched = is_on != (self.awake_at < np.inf)
-        self.awake_at[switched] = np.where(is_on, now + SENDING_S + sites.wake_s, np.inf)[switched]
-        handovers = (old >= 0) & (rsu >= 0) & (old != rsu)
-        self.key, self.rsu = fleet.key, rsu
-        counts = [flags.sum() for flags in (is_on, switched, handovers, fleet.owned, judged, served)]
-        mbps, beyond = throughput_mbps(reach[served]).sum(), (fresh & ~in_range).sum()
-        self.rows.append((now, sites.watts(is_on), mbps, *map(float, counts), float(beyond)))
-        self.periods_on += is_on
-        self.failures.add(fleet.fix[judged & ~served])
+        self._unjudged.append(tick.visits)
+        if now - self._judged_at >= _JUDGE_EVERY_S:
+            self._judged_at = now
+            self.visit()
+        failed, reports = (
+            np.empty_like(fleet.fix),
+            (fleet.slot, fleet.key, fleet.owned, fleet.heard, fleet.fix),
+        )
+        mbps, handovers, vehicles, judged, served, beyond = _judge_reports(
+            self.coverage.grid, self._known(fleet), *reports, rsu, self.awake_at, now, self._grace_s, failed
+        )
+        if judged > served:
+            self.failures.add(failed[: judged - served])
+        on, switches = _switch(
+            is_on, sites.wake_s, now + SENDING_S, self.awake_at, self.periods_on, self.wakes
+        )
+        self.rows.append(
+            (now, sites.watts(is_on), mbps, on, switches, handovers, vehicles, judged, served, beyond)
+        )
 
-    def visit(self, visits: Visits) -> None:
-        if not len(visits.second):
+    def _known(self, fleet: Fleet) -> Table:
+        if len(fleet) and (missing := fleet.slot.max() + 1 - len(self._vehicles)) > 0:
+            self._vehicles = np.append(self._vehicles, np.full(missing, np.array((-1, -1, 0.0), _VEHICLE)))
+        return self._vehicles
+
+    def visit(self, *more: Visits) -> None:
+        """Judge these visits, and those that have waited."""
+        if not (waiting := [*self._unjudged, *more]):
             return
+        visits, self._unjudged = Visits(*map(np.concatenate, zip(*waiting, strict=True))), []
         in_reach, covered = self.audit.judge(visits)
         counts = in_reach & (visits.second > self.start)
         self.traffic.add(visits.xy[counts])
@@ -131,7 +151,7 @@ class Ledger:
             self.dark.add(visits.xy[dark])
             self.uncovered.update(visits.second[dark].tolist())
 
-    def close(self, policy: str, gamma: float, setting: str | None = None) -> tuple[Score, Course]:
+    def close(self, policy: str, setting: str | None = None) -> tuple[Score, Course]:
         rows, period_s = np.array(self.rows), self.zone.config.control.period_s
         times, table = rows[:, 0], rows[:, 1:]
         periods, totals = len(table) - self.settling, table[self.settling :].sum(axis=0).tolist()
@@ -140,7 +160,8 @@ class Ledger:
         always_on = float(self.zone.sites.on_watts.sum()) * periods
         score = Score(
             policy,
-            gamma,
+            self.zone.config.cost.gamma,
+            self.zone.config.control.coverage_target,
             covered=1 - uncovered / vehicle_seconds if vehicle_seconds else None,
             seconds=periods * period_s,
             kwh=watts * period_s / 3.6e6,
@@ -149,6 +170,7 @@ class Ledger:
             served=served / judged if judged else None,
             mean_mbps=mbps / served if served else None,
             switches_per_min=60 * switches / (periods * period_s),
+            most_wakes=int(self.wakes.max()),
             handovers_per_min=60 * handovers / (max(vehicles, 1) * period_s),
             judged=round(judged),
             unserved=round(judged - served),
@@ -172,3 +194,54 @@ class Ledger:
             self.failures,
         )
         return score, course
+
+
+@kernel
+def _judge_reports(
+    grid: Grid,
+    known: Table,
+    slot: Ints,
+    key: Ints,
+    owned: Flags,
+    heard: Flags,
+    fix: Floats,
+    rsu: Ints,
+    awake_at: Floats,
+    now: float,
+    grace_s: float,
+    failed: Floats,
+) -> tuple[float, int, int, int, int, int]:
+    """Judge the fresh reports by the RSUs that their vehicles had, and then note the new ones."""
+    mbps, handovers, vehicles, judged, served, beyond = 0.0, 0, 0, 0, 0, 0
+    for v in range(len(slot)):
+        vehicle, x, y = known[slot[v]], fix[v, 0], fix[v, 1]
+        if vehicle.key != key[v]:
+            vehicle.key, vehicle.rsu, vehicle.counts_from = key[v], -1, now + grace_s
+        old, vehicle.rsu = vehicle.rsu, rsu[v]
+        handovers, vehicles = handovers + (old >= 0 and rsu[v] >= 0 and old != rsu[v]), vehicles + owned[v]
+        if not (owned[v] and heard[v]):
+            continue
+        if not is_reached(grid, x, y):
+            beyond += 1
+        elif vehicle.counts_from <= now + 1e-6:
+            if old >= 0 and awake_at[old] <= now + 1e-6 and reaches(grid, old, x, y):
+                reach = math.sqrt(squared_distance(grid, old, x, y)) / grid.range_m[old]
+                mbps, served = mbps + _MBPS[round(reach * (len(_MBPS) - 1))], served + 1
+            else:
+                failed[judged - served, 0], failed[judged - served, 1] = x, y
+            judged += 1
+    return mbps, handovers, vehicles, judged, served, beyond
+
+
+@kernel
+def _switch(
+    is_on: Flags, wake_s: Floats, now: float, awake_at: Floats, periods_on: Floats, wakes: Floats
+) -> tuple[int, int]:
+    """Returns how many RSUs are on, and how many were switched."""
+    on = switches = 0
+    for i in range(len(is_on)):
+        if is_on[i] != (awake_at[i] < math.inf):
+            awake_at[i], switches = now + wake_s[i] if is_on[i] else math.inf, switches + 1
+            wakes[i] += is_on[i]
+        periods_on[i], on = periods_on[i] + is_on[i], on + is_on[i]
+    return on, switches

@@ -1,6 +1,8 @@
 """Playing a feed through a controller, with no broker and no clock."""
 
-from collections.abc import Callable, Iterable, Iterator
+import copy
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,13 +11,14 @@ import numpy as np
 
 from rsud.control.controller import Controller
 from rsud.control.decision import Decision
+from rsud.control.demand.learnt import Learnt
 from rsud.control.modes import Mode
 from rsud.feeds.message import Message
 from rsud.network.zone import Zone
 from rsud.simulation.evidence import Evidence
 from rsud.simulation.ledger import SENDING_S, Course, Ledger, Score
 from rsud.simulation.results import RSUD, Results
-from rsud.simulation.rivals.lineup import RIVALS, Lineup, Scout
+from rsud.simulation.rivals.lineup import RIVALS, TUNED_RIVALS, Lineup, Scout
 from rsud.solver.engine import Engine
 from rsud.topics import Topics
 
@@ -27,27 +30,39 @@ _SKIPPED_S = 3_600.0  # a longer gap in a feed is left out
 
 
 def simulate(
-    zone: Zone, feed: Feed, gammas: list[float], compare: bool, publish: Publish | None = None
+    zone: Zone,
+    feed: Feed,
+    gammas: list[float],
+    compare: bool,
+    publish: Publish | None = None,
+    targets: Sequence[float | None] = (),
+    learnt: Learnt | None = None,
 ) -> Results:
-    """`publish` gets the messages of the first gamma."""
-    results = Results(zone)
-    for gamma in gammas:
-        config = msgspec.structs.replace(
-            zone.config, cost=msgspec.structs.replace(zone.config.cost, gamma=gamma)
-        )
-        controller = Controller(replace(zone, config=config))
+    """A run for each gamma and target, starting from `learnt`. `publish` gets the messages of the first."""
+    results, targets = Results(zone), targets or [zone.config.control.coverage_target]
+    for gamma, target in itertools.product(gammas, targets):
+        cost = msgspec.structs.replace(zone.config.cost, gamma=gamma)
+        control = msgspec.structs.replace(zone.config.control, coverage_target=target)
+        config = msgspec.structs.replace(zone.config, cost=cost, control=control)
+        controller = Controller(replace(zone, config=config), copy.deepcopy(learnt))
         evidence, scout = Evidence(controller), Scout(controller) if compare else None
         ledger = _play_rsud(controller, feed, evidence, scout, None if results.runs else publish)
         results.reports, results.refused = controller.inbox.reports, controller.inbox.refused
         if not results.reports:
             break
-        score, course = ledger.close(RSUD, gamma)
+        score, course = ledger.close(RSUD)
+        if not results.runs:
+            results.feed, results.warnings, results.learnt = (
+                evidence.feed,
+                evidence.warnings,
+                controller.demand.learnt,
+            )
+            results.no_saving = evidence.no_saving(score, ledger.start)
         results.runs.append((score, course))
-        results.feed, results.warnings = evidence.feed, evidence.warnings
-        results.no_saving = evidence.no_saving(score, ledger.start)
         if scout:
             lineup = Lineup(scout, 1.0 if score.covered is None else score.covered)
-            results.runs += _play_rivals(Controller(controller.zone), feed, lineup, ledger.start)
+            rivals = RIVALS if target == targets[0] else TUNED_RIVALS
+            results.runs += _play_rivals(Controller(controller.zone), feed, lineup, rivals, ledger.start)
     return results
 
 
@@ -55,7 +70,7 @@ def _play_rsud(
     controller: Controller, feed: Feed, evidence: Evidence, scout: Scout | None, publish: Publish | None
 ) -> Ledger:
     zone, engine, now = controller.zone, Engine(), 0.0
-    ledger = Ledger(zone, controller.model.coverage)
+    ledger = Ledger(zone, controller.world.coverage)
     control, cycle_topic = zone.config.control, Topics(zone.config.zone).cycle
 
     def send(decision: Decision) -> None:
@@ -80,9 +95,6 @@ def _play_rsud(
         if job := controller.prepare(now):
             job.budget.iterations = _ITERATIONS_PER_S * control.deadline
         send(controller.finish(engine.solve(job) if job else None))
-        if job := controller.plan(now):
-            job.budget.iterations = 2 * _ITERATIONS_PER_S * control.deadline
-            controller.adopt(engine.solve(job))
         if now - renewed >= control.lease / 5:
             renewed = now
             announce("online")
@@ -93,7 +105,7 @@ def _play_rsud(
             ledger.count_from(now)
             if scout:
                 scout.history.count_from(now)
-        ledger.enter(tick, controller.rsus.is_on, np.maximum(controller.roster.of(tick.fleet), -1))
+        ledger.enter(tick, controller.rsus.is_on, controller.dispatch.rsu)
         evidence.watch(tick)
         if scout:
             scout.watch(tick)
@@ -105,10 +117,10 @@ def _play_rsud(
 
 
 def _play_rivals(
-    controller: Controller, feed: Feed, lineup: Lineup, start: float
+    controller: Controller, feed: Feed, lineup: Lineup, rivals: Sequence[str], start: float
 ) -> list[tuple[Score, Course]]:
     zone, now = controller.zone, 0.0
-    ledgers = {rival: Ledger(zone, controller.model.coverage) for rival in RIVALS}
+    ledgers = {rival: Ledger(zone, controller.world.coverage) for rival in rivals}
     controller.orders.paused = True  # it only tracks the vehicles
     for count, now in enumerate(_ticks(controller, feed())):
         if not count:
@@ -123,8 +135,7 @@ def _play_rivals(
     visits = controller.last_visits(now)
     for ledger in ledgers.values():
         ledger.visit(visits)
-    gamma = zone.config.cost.gamma
-    return [ledger.close(rival, gamma, lineup.settings.get(rival)) for rival, ledger in ledgers.items()]
+    return [ledger.close(rival, lineup.settings.get(rival)) for rival, ledger in ledgers.items()]
 
 
 def _ticks(controller: Controller, messages: Iterable[Message]) -> Iterator[float]:
@@ -136,7 +147,7 @@ def _ticks(controller: Controller, messages: Iterable[Message]) -> Iterator[floa
         while (tick := first + count * control.period_s) < latest - 1e-6:
             yield tick
             count += 1
-            if tick - controller.inbox.heard > controller.silence_s and latest - tick > _SKIPPED_S:
+            if tick - controller.inbox.heard > controller.observer.silence_s and latest - tick > _SKIPPED_S:
                 first, count = latest, 0
         controller.inbox.receive([(topic, payload)], latest)
     if first is not None:

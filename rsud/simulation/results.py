@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from rsud.control.demand.learnt import Learnt
 from rsud.network.zone import Zone
 from rsud.simulation.evidence import NoSaving
 from rsud.simulation.ledger import Course, Score
@@ -17,23 +18,29 @@ _SAME_COVERED, _SAME_SAVING = 1e-4, 0.01
 @dataclass
 class Results:
     zone: Zone
-    runs: list[tuple[Score, Course]] = field(default_factory=list)  # rsud first at each gamma
+    runs: list[tuple[Score, Course]] = field(default_factory=list)  # rsud first at each gamma and target
     reports: int = 0
     refused: Counter[str] = field(default_factory=Counter)
     feed: dict[str, float | None] = field(default_factory=dict)  # its `interval_s` and `delay_s`
     warnings: dict[str, str] = field(default_factory=dict)  # by the name of a key
     no_saving: NoSaving | None = None
+    learnt: Learnt | None = None
 
     @property
     def scores(self) -> list[Score]:
         return [score for score, _ in self.runs]
 
-    def rsud_at(self, gamma: float) -> Score:
-        return next(score for score in self.scores if (score.policy, score.gamma) == (RSUD, gamma))
+    @property
+    def has_targets(self) -> bool:
+        return len({score.target for score in self.scores}) > 1
+
+    def rsud_beside(self, rival: Score) -> Score:
+        run = RSUD, rival.gamma, rival.target
+        return next(score for score in self.scores if (score.policy, score.gamma, score.target) == run)
 
     def as_good_as_rsud(self, rival: Score) -> bool:
-        """Whether a rival covers as much as rsud does at its gamma, and saves as much."""
-        own = self.rsud_at(rival.gamma)
+        """Whether a rival covers as much as rsud does in the same run, and saves as much."""
+        own = self.rsud_beside(rival)
         if rival is own or self.no_saving or rival.covered is None or own.covered is None:
             return False
         return rival.covered >= own.covered - _SAME_COVERED and rival.saved >= own.saved * (1 - _SAME_SAVING)

@@ -25,12 +25,6 @@ def answer(engine, job):
     return engine.solve(job)
 
 
-def use_spare_time(controller, engine, now):
-    """What the daemon does between two ticks."""
-    if plan := answer(engine, controller.plan(now)):
-        controller.adopt(plan)
-
-
 class Bench:
     def __init__(self, folder, sites=None, **keys):
         self.folder = folder
@@ -60,8 +54,7 @@ class Bench:
                 batch.append({"id": name, "lat": lat, "lon": lon, "speed": 0, **fields})
             self.controller.inbox.receive([("rsud/test/telemetry/gateway", msgpack.packb(batch))], self.now)
             engine = self.engine if solve else None
-            self.controller.get_ahead()
+            self.controller.observer.get_ahead()
             decision = self.controller.finish(answer(engine, self.controller.prepare(self.now)))
             self.carry_out(decision)
-            use_spare_time(self.controller, engine, self.now)
         return decision.figures

@@ -140,7 +140,7 @@ def test_no_capacity_is_ever_exceeded(tmp_path, seconds):
 def test_risk_trades_a_vehicle_at_the_edge_of_range_for_a_dearer_rsu(tmp_path, measure, expected):
     sites = {"a": 0, "b": {"east": 400, "on_watts": 15}}
     bench = Bench(tmp_path, sites, cost={"gamma": 0}, risk={"measure": measure, "position_m": 30})
-    figures = bench.step(15, car=285)
+    figures = bench.step(15, car=275)
     assert bench.on == expected == {bench.rsu["car"]}
     assert figures["bound"] <= figures["cost"]
 

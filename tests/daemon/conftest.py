@@ -1,12 +1,9 @@
 import sys
-import time
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from structlog.testing import capture_logs
 
-from tests.daemon.virtual import EPOCH, Town
 from tests.rig import wait_for
 
 
@@ -32,12 +29,3 @@ def road(settle):
 @pytest.fixture
 def saboteur(tmp_path):
     return {"command": [sys.executable, Path(__file__).with_name("saboteur.py"), tmp_path]}
-
-
-@pytest.fixture
-def town(tmp_path, monkeypatch):
-    with capture_logs() as logged, monkeypatch.context() as patch:
-        town = Town(tmp_path, logged)
-        patch.setattr(time, "monotonic", lambda: town.now)
-        patch.setattr(time, "time", lambda: EPOCH + town.now)
-        yield town

@@ -188,7 +188,10 @@ def test_a_site_that_is_added_is_commanded_on_logged_and_used_only_after_its_wak
     town.vehicles["other"] = 2000
     daemon.reload({"a": 0, "new": {"east": 2000, "wake_s": 6}})
     town.run(10)
-    assert [(e["rsu"], e["state"], e["reason"]) for e in town.events("switch")] == [("new", "on", "added")]
+    assert [(e["rsu"], e["state"], e["reason"]) for e in town.events("switch")] == [
+        ("a", "on", "start"),
+        ("new", "on", "added"),
+    ]
     (woken,) = times(town, "/new/command")
     assert min(times(town, "/other/assignment", rsu="new")) >= woken + 6
 

@@ -7,12 +7,13 @@ import msgspec
 
 from rsud.bus.codec import decode_object
 from rsud.daemon.core import Core
+from rsud.daemon.files import write_atomically
 from rsud.daemon.service import load_world
 from rsud.daemon.state import StateFile, state_path
 from rsud.network.zone import load_zone
 from rsud.solver.engine import Engine
 from rsud.topics import matches
-from tests.control.bench import answer, use_spare_time
+from tests.control.bench import answer
 from tests.rig import ROOT, Heard, Witness, place, write_config
 
 EPOCH = 1_773_475_200.0
@@ -25,19 +26,24 @@ class Daemon:
     def __init__(self, town, config):
         self.town, self.config, self.engine = town, config, Engine()
         zone = load_zone(config)
-        self.core = Core(zone, False, lambda: None)
-        if saved := StateFile(state_path(zone.config)).load():
+        self.core = Core(zone, False, self.save)
+        self.state = StateFile(state_path(zone.config))
+        if saved := self.state.load():
             self.core.restore(saved, time.time() - saved.t)
         self.is_frozen = self.is_standing_by = False
+
+    def save(self, is_last=False):
+        if self.town.disk_works and (saving := self.core.to_save(is_last)):
+            write_atomically(self.state.path, msgspec.json.encode(saving[0]))
+            saving[1]()
 
     def tick(self):
         core = self.core
         if not core.connection:
             self._seek_the_zone()
         else:
-            core.controller.get_ahead()
-            if core.end_cycle(answer(self.engine, core.begin_cycle()), time.monotonic(), 0.0):
-                use_spare_time(core.controller, self.engine, time.monotonic())
+            core.controller.observer.get_ahead()
+            core.end_cycle(answer(self.engine, core.begin_cycle()), time.monotonic(), 0.0)
 
     def _seek_the_zone(self):
         core, status = self.core, self.core.topics.status
@@ -51,6 +57,8 @@ class Daemon:
             )
         if core.claim.is_free:
             self.is_standing_by = False
+            if not core.claim.is_latest and (saved := self.state.load()):
+                core.restore_accounts(saved, time.time() - saved.t)
             core.connected(self)
 
     def hear(self, topic, payload):
@@ -83,6 +91,7 @@ class Town(Witness):
         self.folder, self.logged, self.now = folder, logged, 1000.0
         self.heard, self.retained, self.under_way, self.is_up = [], {}, deque(), True
         self.daemons, self.vehicles, self.rsu_states = [], {}, {}
+        self.disk_works = True
         self.loses = self.loses_ack = lambda topic: False
 
     def start(self, sites=None, machine="first", **keys):

@@ -80,7 +80,7 @@ IS_TRUSTED: Flags = np.array([Event.DOUBTED in TRANSITIONS[state] for state in S
 def advance(states: Ints, rsus: Ints, event: Event) -> None:
     """Have an event happen to these RSUs."""
     following = _NEXT[event, states[rsus]]
-    if (following < 0).any():
+    if np.count_nonzero(following < 0):
         raise RuntimeError(
             f"{event.name} cannot happen to an RSU that is {State(states[rsus][following < 0][0]).name}"
         )

@@ -38,7 +38,8 @@ class Orders:
 
     def rules(self, sites: Sites, faulty: Flags, now: float) -> Ints:
         """The `Rule` of each RSU. Pins that have run out, or whose RSU is gone, are dropped."""
-        self.pins = {rsu: pin for rsu, pin in self.pins.items() if pin.until > now and rsu in sites.index}
+        if self.pins:
+            self.pins = {rsu: pin for rsu, pin in self.pins.items() if pin.until > now and rsu in sites.index}
         rule = np.where(faulty, Rule.FAULT.value, Rule.OPTIMIZER.value)
         for rsu, pin in self.pins.items():
             rule[sites.index[rsu]] = Rule.PINNED_ON if pin.on else Rule.PINNED_OFF

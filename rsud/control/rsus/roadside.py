@@ -1,6 +1,7 @@
 """All RSUs of a zone: the facts about each, and the events of its life cycle that follow from them."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from rsud.arrays import Flags, Floats, Ints, carry_over
 from rsud.config.schema import Control
 from rsud.control.rsus.life_cycle import IS_FAULTY, IS_ON, IS_TRUSTED, Event, State, advance
 from rsud.control.rsus.outbox import Command, Outbox
+from rsud.control.rsus.wear import Wear
 from rsud.network.sites import Sites
 
 _INSTANT = 1e-6  # rounding in sums of times
@@ -42,52 +44,54 @@ class Roadside:
 
     def __init__(self, sites: Sites, control: Control) -> None:
         self.sites, self.control, self.outbox = sites, control, Outbox(sites.ids)
+        self.wear = Wear(sites.max_wakes_per_day)
         self.switches: list[Switch] = []  # since they were last taken, for the log
         for name, blank in _FACTS.items():
             setattr(self, name, np.full(len(sites), blank))
 
-    @property
+    @cached_property
     def is_on(self) -> Flags:
         """As commanded."""
         return IS_ON[self.state]
 
-    @property
+    @cached_property
     def awake(self) -> Flags:
         return self.state == State.AWAKE.value  # type: ignore[no-any-return]
 
-    @property
+    @cached_property
     def faulty(self) -> Flags:
         return IS_FAULTY[self.state]
 
-    @property
+    @cached_property
     def awake_at(self) -> Floats:
         """When each could first serve; never, for one that is not on its way."""
         return np.where(IS_TRUSTED[self.state], self.delivered_at + self.sites.wake_s, math.inf)
 
-    def ready_in(self, now: float) -> Floats:
-        """The time until each could serve, if it were switched on now."""
-        return np.where(IS_TRUSTED[self.state], np.maximum(self.awake_at - now, 0), self.sites.wake_s)
-
-    def in_minimum_time(self, now: float) -> Flags:
-        is_over = self.awake_at + self.control.min_on_s <= now + _INSTANT
-        return self.has_minimum_time & ~is_over
-
     def switch_on(self, which: Flags, reason: str, for_traffic: bool = False) -> None:
         if len(rsus := (which & ~self.is_on).nonzero()[0]):
-            advance(self.state, rsus, Event.SWITCHED_ON)
+            self._advance(rsus, Event.SWITCHED_ON)
             self.has_minimum_time[rsus] = for_traffic
+            self.wear.woken(rsus)
             self.outbox.forget(rsus)
             self.switches += [Switch(self.sites.ids[n], True, reason) for n in rsus.tolist()]
 
+    def repeat_on(self, which: Flags, reason: str) -> None:
+        """Command those that are on once more."""
+        rsus = (which & self.is_on).nonzero()[0]
+        self.outbox.forget(rsus)
+        self.switches += [Switch(self.sites.ids[n], True, reason) for n in rsus.tolist()]
+
     def switch_off(self, which: Flags, reason: str) -> None:
-        if len(rsus := (which & self.is_on).nonzero()[0]):
-            advance(self.state, rsus, Event.SWITCHED_OFF)
+        """Not even an order puts an RSU to sleep that has no wake in hand."""
+        if np.count_nonzero(which) and len(rsus := (which & self.is_on & self.wear.may_sleep).nonzero()[0]):
+            self._advance(rsus, Event.SWITCHED_OFF)
             self.is_delivered[rsus] = self.has_minimum_time[rsus] = False
+            self.wear.sleeps[rsus] += 1
             self.switches += [Switch(self.sites.ids[n], False, reason) for n in rsus.tolist()]
 
     def doubt(self) -> None:
         """Another daemon may have had the zone, so every wake time starts again."""
-        advance(self.state, IS_TRUSTED[self.state].nonzero()[0], Event.DOUBTED)
+        self._advance(IS_TRUSTED[self.state].nonzero()[0], Event.DOUBTED)
         self.is_delivered[:] = False
         self.outbox.forget_all()
 
@@ -111,7 +115,7 @@ class Roadside:
             self._fail(this[~IS_FAULTY[self.state[this]]], now)
             self.complained[n] = True
         elif IS_FAULTY[state] and (said == "on" or state is State.FAULTY_ASLEEP):
-            advance(self.state, this, Event.RECOVERED)
+            self._advance(this, Event.RECOVERED)
 
     def was_deaf(self, seconds: float, now: float) -> None:
         """No RSU could be heard for this long, so that time counts against none, and for none."""
@@ -122,35 +126,42 @@ class Roadside:
 
     def pass_time(self, now: float) -> None:
         """Raise the events that wait for no message. Once a tick."""
-        if self.faulty.any():
+        self.wear.pass_time(now)
+        if np.count_nonzero(self.faulty):
             self._retry(now)
-        if len(rsus := ((self.state == State.CALLED.value) & self.is_delivered).nonzero()[0]):
-            advance(self.state, rsus, Event.DELIVERED)
-        is_over = self.delivered_at + self.sites.wake_s <= now + _INSTANT
-        if len(rsus := ((self.state == State.WAKING.value) & is_over).nonzero()[0]):
-            advance(self.state, rsus, Event.WAKE_TIME_OVER)
+        self._advance(((self.state == State.CALLED.value) & self.is_delivered).nonzero()[0], Event.DELIVERED)
+        is_over = self.awake_at <= now + _INSTANT
+        self._advance(((self.state == State.WAKING.value) & is_over).nonzero()[0], Event.WAKE_TIME_OVER)
         if self.control.confirm_s is not None:
             unheard_s = now - np.maximum(self.confirmed_at, self.awake_at)
             self._fail((unheard_s > self.control.confirm_s).nonzero()[0], now)
 
+    def _advance(self, rsus: Ints, event: Event) -> None:
+        """The only way that a state changes."""
+        if len(rsus):
+            advance(self.state, rsus, event)
+            for derived in ("is_on", "awake", "faulty", "awake_at"):
+                vars(self).pop(derived, None)
+
     def _fail(self, rsus: Ints, now: float) -> None:
-        advance(self.state, rsus, Event.FAILED)
+        self._advance(rsus, Event.FAILED)
         self.retry_at[rsus] = now + self.control.retry_s
 
     def _retry(self, now: float) -> None:
         """Command a faulty RSU again. One that need not confirm, and no longer complains, is tried."""
         due = self.faulty & (self.retry_at <= now)
         tried = due & ~self.complained & (self.control.confirm_s is None)
-        advance(self.state, tried.nonzero()[0], Event.RECOVERED)
+        self._advance(tried.nonzero()[0], Event.RECOVERED)
         self.is_delivered[tried], self.complained[due] = False, False
         self.retry_at[due] = now + self.control.retry_s
-        self.outbox.forget((due & self.is_on).nonzero()[0])
+        self.repeat_on(due, "retry")
 
     def moved_to(self, sites: Sites, control: Control) -> "Roadside":
         """The same RSUs under a new list, which leaves this object as it is."""
         new, old_place = Roadside(sites, control), sites.places_in(self.sites)
         for name, blank in _FACTS.items():
             setattr(new, name, carry_over(getattr(self, name), old_place, blank))
+        new.wear = self.wear.moved_to(sites.max_wakes_per_day, old_place)
         new.outbox = self.outbox.moved_to(sites.ids, len(self.sites))
         removed_asleep = np.flatnonzero((self.sites.places_in(sites) < 0) & ~self.is_on).tolist()
         new.switches = self.switches + [Switch(self.sites.ids[n], True, "removed") for n in removed_asleep]

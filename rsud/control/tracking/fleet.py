@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsud.arrays import Flags, Floats, Ints
-from rsud.control.tracking.paths import project
+from rsud.control.tracking.paths import position_error, project
 from rsud.control.tracking.table import LONGEST_GAP_S, Table
 from rsud.control.tracking.tracks import Tracks
 from rsud.jit import kernel
 from rsud.network.coverage import Coverage, Grid, Links, is_reached
 from rsud.network.zone import Zone
 
-_CLEAN_SCATTER_M = 1.5  # curves alone scatter a track by this much
 _SLOWEST_APPROACH = 15.0  # m/s that a neighbour's vehicle is granted, even while it stands
 
 
@@ -42,10 +41,6 @@ class Fleet:
             return self
         columns = {name: column[chosen] for name, column in vars(self).items() if name != "links"}
         return Fleet(**columns, links=self.links.rows(chosen))
-
-    def after(self, seconds: float | Floats) -> Floats:
-        """Where each will be that long after the tick, if it keeps its course."""
-        return self.xy + self.facing * (self.speed * seconds)[:, None]
 
 
 def survey(tracks: Tracks, zone: Zone, coverage: Coverage, now: float, lookahead_s: float) -> Fleet:
@@ -99,5 +94,5 @@ def _place(
         vectors[2, n, 0], vectors[2, n, 1] = track.facing_east, track.facing_north
         numbers[0, n] = math.hypot(track.east, track.north)
         numbers[1, n], numbers[2, n] = waited + track.least_delay, waited + track.most_delay
-        numbers[3, n] = max(track.scatter - _CLEAN_SCATTER_M, 0.0)
+        numbers[3, n] = position_error(track)
         numbers[4, n], numbers[5, n] = track.presence, waited

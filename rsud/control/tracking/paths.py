@@ -15,6 +15,16 @@ from rsud.control.tracking.table import ABSENT, FREE, LONGEST_GAP_S, Record, Tab
 from rsud.geo import METRES_PER_DEGREE, Plane
 from rsud.jit import inner, kernel
 
+BEFORE_FIRST, BETWEEN, AFTER_LAST, AFTER_OUTAGE = range(4)  # the kinds of leg
+LEG = np.dtype(
+    [
+        ("slot", "i8"),
+        ("kind", "i8"),
+        *((name, "f8") for name in ("t0", "x0", "y0", "t1", "x1", "y1", "position_error")),
+    ]
+)
+_CLEAN_SCATTER_M = 1.5  # curves alone scatter a track by this much
+
 
 class Visits(NamedTuple):
     """Vehicle-seconds."""
@@ -23,14 +33,21 @@ class Visits(NamedTuple):
     xy: Floats
 
 
-def new_visits(tracks: Table, plane: Plane, now: float, feed_interval_s: float, ending: bool) -> Visits:
-    """Those that have become known since the last call. With `ending`, every path ends here."""
-    legs = np.empty((3 * len(tracks), 6))
+def new_paths(
+    tracks: Table, plane: Plane, now: float, feed_interval_s: float, ending: bool
+) -> tuple[Table, Visits]:
+    """The legs that have become known since the last call, and their seconds. `ending` ends every path."""
+    legs = np.empty(3 * len(tracks), LEG)
     origin = plane.lat, plane.lon, plane.east_per_degree
     count, seconds = _new_legs(tracks, origin, float(now), feed_interval_s, ending, legs)
     visits = Visits(np.empty(seconds, np.int64), np.empty((seconds, 2)))
     _walk(legs[:count], visits.second, visits.xy)
-    return visits
+    return legs[:count], visits
+
+
+@inner
+def position_error(track: Record) -> float:
+    return float(max(track.scatter - _CLEAN_SCATTER_M, 0.0))
 
 
 @inner
@@ -46,9 +63,9 @@ def _new_legs(
     now: float,
     feed_interval_s: float,
     ending: bool,
-    legs: Floats,
+    legs: Table,
 ) -> tuple[int, int]:
-    """Write a row t0, x0, y0, t1, x1, y1 for each leg. Returns how many, and their whole seconds."""
+    """Returns how many legs it wrote, and their whole seconds."""
     count = 0
     for slot in range(len(tracks)):
         track = tracks[slot]
@@ -63,24 +80,26 @@ def _new_legs(
         until = track.heard - track.most_delay if is_parked else fixed_at
         if until <= track.leg_time and not ends:
             continue
-        if until - track.leg_time > LONGEST_GAP_S + SLOWEST_USUAL_S:  # an outage: its way is unknown
+        was_lost = until - track.leg_time > LONGEST_GAP_S + SLOWEST_USUAL_S  # so its way is unknown
+        if was_lost:
             track.leg_time, track.leg_lat, track.leg_lon = until, track.lat, track.lon
         began, until = track.leg_time, max(until, track.leg_time)
         x0, y0 = project(origin, track.leg_lat, track.leg_lon)
         x1, y1 = project(origin, track.lat, track.lon)
-        half = _half_interval(track, feed_interval_s)
+        half, first = _half_interval(track, feed_interval_s), count
         if track.legs == 0:
-            count = _add(legs, count, began - half, x0, y0, began, x0, y0)
-        count = _add(legs, count, began, x0, y0, until, x1, y1)
+            count = _add(legs, count, BEFORE_FIRST, (began - half, x0, y0), (began, x0, y0))
+        count = _add(legs, count, AFTER_OUTAGE if was_lost else BETWEEN, (began, x0, y0), (until, x1, y1))
         if ends:
             after = max(0.0, min(half, now - until))
-            count = _add(
-                legs, count, until, x1, y1, until + after, x1 + track.east * after, y1 + track.north * after
-            )
+            last = until + after, x1 + track.east * after, y1 + track.north * after
+            count = _add(legs, count, AFTER_LAST, (until, x1, y1), last)
+        for n in range(first, count):
+            legs[n].slot, legs[n].position_error = slot, position_error(track)
         track.legs, track.leg_time, track.leg_lat, track.leg_lon = track.legs + 1, until, track.lat, track.lon
     seconds = 0
     for n in range(count):
-        seconds += _whole(legs[n, 3]) - _whole(legs[n, 0])
+        seconds += _whole(legs[n].t1) - _whole(legs[n].t0)
     return count, seconds
 
 
@@ -90,8 +109,13 @@ def _half_interval(track: Record, feed_interval_s: float) -> float:
 
 
 @inner
-def _add(legs: Floats, n: int, t0: float, x0: float, y0: float, t1: float, x1: float, y1: float) -> int:
-    legs[n, 0], legs[n, 1], legs[n, 2], legs[n, 3], legs[n, 4], legs[n, 5] = t0, x0, y0, t1, x1, y1
+def _add(
+    legs: Table, n: int, kind: int, start: tuple[float, float, float], end: tuple[float, float, float]
+) -> int:
+    leg = legs[n]
+    leg.kind = kind
+    leg.t0, leg.x0, leg.y0 = start
+    leg.t1, leg.x1, leg.y1 = end
     return n + 1
 
 
@@ -101,13 +125,12 @@ def _whole(t: float) -> int:
 
 
 @kernel
-def _walk(legs: Floats, second: Ints, xy: Floats) -> None:
+def _walk(legs: Table, second: Ints, xy: Floats) -> None:
     at = 0
     for n in range(len(legs)):
-        t0, t1 = legs[n, 0], legs[n, 3]
-        for whole in range(_whole(t0) + 1, _whole(t1) + 1):
-            share = min((whole - t0) / (t1 - t0), 1.0)
+        leg = legs[n]
+        for whole in range(_whole(leg.t0) + 1, _whole(leg.t1) + 1):
+            share = min((whole - leg.t0) / (leg.t1 - leg.t0), 1.0)
             second[at] = whole
-            xy[at, 0] = legs[n, 1] + share * (legs[n, 4] - legs[n, 1])
-            xy[at, 1] = legs[n, 2] + share * (legs[n, 5] - legs[n, 2])
+            xy[at, 0], xy[at, 1] = leg.x0 + share * (leg.x1 - leg.x0), leg.y0 + share * (leg.y1 - leg.y0)
             at += 1

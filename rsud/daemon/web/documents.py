@@ -96,7 +96,7 @@ def _why(snapshot: Snapshot, serving: Flags) -> list[str]:
         pinned=snapshot.pinned,
         not_needed=~snapshot.is_on,
         always_on=snapshot.zone.sites.always_on,
-        busy_road=snapshot.standing,
+        busy_road=snapshot.is_busy,
         serving=serving,
     )
 

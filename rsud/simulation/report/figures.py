@@ -47,3 +47,7 @@ def duration(seconds: float) -> str:
 
 def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def target_share(score: Score) -> str:
+    return "none" if score.target is None else f"{100 * score.target:g}%"

@@ -4,7 +4,7 @@ from xml.etree.ElementTree import Element
 
 from rsud.simulation.ledger import Score
 from rsud.simulation.report.charts import Axis, plot
-from rsud.simulation.report.figures import covered_share, is_poor, served_share
+from rsud.simulation.report.figures import covered_share, is_poor, served_share, target_share
 from rsud.simulation.report.markup import key, row, table, tag
 from rsud.simulation.report.sentences import settings
 from rsud.simulation.results import ALWAYS_ON, FIXED, GEOFENCE, PAPER, RSUD, TIMETABLE, Results
@@ -41,6 +41,7 @@ def policies(results: Results) -> list[Element]:
     header = [
         "Policy",
         "Gamma",
+        *["Target"] * results.has_targets,
         "Covered",
         "Energy saved",
         "Served",
@@ -50,23 +51,24 @@ def policies(results: Results) -> list[Element]:
         "Handovers",
     ]
     most = None if results.no_saving else max(score.saved for score in scores)
-    rows = [_row(score, most) for score in scores]
+    rows = [_row(score, most, results.has_targets) for score in scores]
     meanings = [tag("li", tag("b", name), " ", _MEANINGS[name]) for name in names if len(names) > 1]
     return [
         table(header, rows),
         tag("ul.meanings", *meanings, *(tag("li", tag("b", name), " ", words) for name, words in _COLUMNS)),
         *(tag("p.note", words) for words in settings(results)),
-        *_trade_offs([] if results.no_saving else scores),
+        *_trade_offs([] if results.no_saving else scores, results.has_targets),
     ]
 
 
-def _row(score: Score, most_saved: float | None) -> Element:
+def _row(score: Score, most_saved: float | None, with_target: bool) -> Element:
     """With no `most_saved`, no saving is stated."""
     bar = tag("i", style=f"width:{60 * score.saved / (most_saved or 1):.1f}%")
     poorly_covered = is_poor(score.uncovered_seconds, score.vehicle_seconds)
     element = row(
         score.policy,
         f"{score.gamma:g}",
+        *[target_share(score)] * with_target,
         tag("span.poor" if poorly_covered else "span", covered_share(score)),
         "-" if most_saved is None else tag("span.bar", bar, f"{score.saved:.1%}"),
         tag("span.poor" if is_poor(score.unserved, score.judged) else "span", served_share(score)),
@@ -79,20 +81,24 @@ def _row(score: Score, most_saved: float | None) -> Element:
     return element
 
 
-def _trade_offs(scores: list[Score]) -> list[Element]:
+def _trade_offs(scores: list[Score], by_target: bool) -> list[Element]:
     """Always-on is a level, and no point: at 0% saved it would push all others into a corner."""
     names = list(dict.fromkeys(score.policy for score in scores))
     if not set(names) - {ALWAYS_ON}:
         return []
     x = _around([100 * score.saved for score in scores if score.policy != ALWAYS_ON], 0.5, "%")
+    varied = "target" if by_target else "gamma"
     covered = [100 * (score.covered or 0) for score in scores]
-    charts = [_trade_off("Covered", scores, covered, x, _around(covered, 0.1, "%"))]
+    charts = [_trade_off("Covered", scores, covered, x, _around(covered, 0.1, "%"), by_target)]
     if serving := [score for score in scores if score.mean_mbps is not None]:
         mbps = [score.mean_mbps or 0 for score in serving]
-        charts.append(_trade_off("Mean throughput, Mb/s", serving, mbps, x, _around(mbps, 0.5)))
+        charts.append(_trade_off("Mean throughput, Mb/s", serving, mbps, x, _around(mbps, 0.5), by_target))
     return [
         tag("h3", "The trade-off"),
-        tag("p.note", "Up and to the right is better. A number beside rsud is its gamma."),
+        tag(
+            "p.note",
+            f"Up and to the right is better. A number beside rsud is its {varied}.",
+        ),
         tag("div.pair", *charts),
         key(*((_symbol(name), name) for name in names)),
     ]
@@ -104,26 +110,34 @@ def _around(values: list[float], least_margin: float, unit: str = "") -> Axis:
     return Axis.over(max(0, min(values) - margin), high, unit, steps=5, finest=0.01)
 
 
-def _trade_off(title: str, scores: list[Score], values: list[float], x: Axis, y: Axis) -> Element:
+def _trade_off(
+    title: str, scores: list[Score], values: list[float], x: Axis, y: Axis, by_target: bool
+) -> Element:
     lines, marks, labelled = [], [], list[tuple[float, float]]()
-    runs = sorted(zip(scores, values, strict=True), key=lambda run: run[0].gamma)
+    runs = sorted(zip(scores, values, strict=True), key=lambda run: (run[0].gamma, run[0].target or 1))
     if levels := [value for score, value in runs if score.policy == ALWAYS_ON]:
         level = f"{100 - y.percent(max(levels)):.2f}%"
         lines.append(tag("line.ceiling", x2="100%", y1=level, y2=level))
     for policy in FIXED, TIMETABLE, GEOFENCE, PAPER, RSUD:
-        before = None
+        before, gamma = None, None
         for score, value in (run for run in runs if run[0].policy == policy):
             left, top = x.percent(100 * score.saved), 100 - y.percent(value)
             here = f"{left:.2f}%", f"{top:.2f}%"
-            if before:
+            if before and not (by_target and score.gamma != gamma):
                 ends = {"x1": before[0], "y1": before[1], "x2": here[0], "y2": here[1]}
                 lines.append(tag(f"line.link.{_SYMBOLS[policy][0]}", **ends))
             has_room = policy == RSUD and all(abs(left - a) > 6 or abs(top - b) > 7 for a, b in labelled)
             labelled += [(left, top)] * has_room
-            label = tag("text.gamma", f"{score.gamma:g}", y=-11) if has_room else None
-            hint = tag("title", f"{policy}, gamma {score.gamma:g}")
+            label = (
+                tag("text.gamma", target_share(score) if by_target else f"{score.gamma:g}", y=-11)
+                if has_room
+                else None
+            )
+            hint = tag(
+                "title", f"{policy}, gamma {score.gamma:g}" + f", target {target_share(score)}" * by_target
+            )
             marks.append(tag("svg.point", hint, _symbol(policy), label, x=here[0], y=here[1]))
-            before = here
+            before, gamma = here, score.gamma
     chart = plot(f"{title}, against energy saved", x, y, 210, *lines, *marks)
     return tag("figure", tag("figcaption", title), chart, tag("p.axis", "Energy saved"))
 

@@ -1,6 +1,7 @@
 """What the table's footer and the report both say."""
 
-from rsud.simulation.report.figures import amount, covered_share, served_share
+from rsud.simulation.ledger import Score
+from rsud.simulation.report.figures import amount, covered_share, served_share, target_share
 from rsud.simulation.results import Results
 
 
@@ -12,12 +13,17 @@ def feed_timing(results: Results) -> str:
     return f"A vehicle reports about every {amount(interval_s)} s, and its fix is {delay} on arrival."
 
 
+def run_name(results: Results, score: Score) -> str:
+    return f"gamma {score.gamma:g}" + (f" and target {target_share(score)}" if results.has_targets else "")
+
+
 def rivals_as_good(results: Results) -> list[str]:
     """A sentence for each rival that is as good as rsud, with what else sets them apart."""
     sentences, gammas = [], {score.gamma for score in results.scores}
     for rival in filter(results.as_good_as_rsud, results.scores):
-        own = results.rsud_at(rival.gamma)
+        own = results.rsud_beside(rival)
         where = f"at gamma {rival.gamma:g}" if len(gammas) > 1 else "here"
+        where = f"at {run_name(results, rival)}" if results.has_targets else where
         sentence = (
             f'"{rival.policy}" is as good as rsud {where}: it covers {covered_share(rival)} and saves '
             f"{rival.saved:.1%}, against {covered_share(own)} and {own.saved:.1%}."
@@ -35,7 +41,7 @@ def rivals_as_good(results: Results) -> list[str]:
 
 def settings(results: Results) -> list[str]:
     return [
-        f"The {score.policy} at gamma {score.gamma:g}, tuned with hindsight: {score.setting}."
+        f"The {score.policy} at {run_name(results, score)}, tuned with hindsight: {score.setting}."
         for score in results.scores
         if score.setting
     ]

@@ -3,8 +3,9 @@
 import numpy as np
 
 from rsud.arrays import Flags
+from rsud.control.choice.problem import link_costs, vehicles_problem
 from rsud.control.controller import Controller
-from rsud.control.model import Tick, vehicles_problem
+from rsud.control.tick import Tick
 from rsud.control.tracking.paths import Visits
 from rsud.simulation.rivals.cover import switched_watts
 from rsud.simulation.rivals.places import Places
@@ -22,7 +23,7 @@ class Hindsight:
 
     def __init__(self, controller: Controller) -> None:
         self.controller, self.periods = controller, 0
-        self.places = Places(controller.model.coverage)
+        self.places = Places(controller.world.coverage)
         # An even sample of the reports prices the service: x, y, class, and a random rank.
         self.sample, self.rate, self.reports = np.zeros((0, 4)), 1.0, 0
         self.random = np.random.default_rng(0)
@@ -45,10 +46,11 @@ class Hindsight:
         self.places.add(visits.xy)
 
     def best_set(self) -> Flags:
-        model, sites, places = self.controller.model, self.controller.zone.sites, self.places
+        world, gamma, places = self.controller.world, self.controller.gamma, self.places
+        sites = world.zone.sites
         opening = switched_watts(sites)
-        sample = self.sample[: len(self.sample) if model.gamma else 0]
-        links = model.coverage.links_at(np.vstack([sample[:, :2], places.xy]))
+        sample = self.sample[: len(self.sample) if gamma else 0]
+        links = world.coverage.links_at(np.vstack([sample[:, :2], places.xy]))
         service = np.append(sample[:, 2], np.zeros(len(places))).astype(np.int64)
         weight = np.append(
             np.full(len(sample), self.reports / self.periods / max(1, len(sample))), np.zeros(len(places))
@@ -57,13 +59,13 @@ class Hindsight:
             opening,
             links.start,
             links.site,
-            model.price(links, service),
+            link_costs(world, gamma, links, service),
             weight,
             np.full(len(weight), np.inf),
         )
         is_on = sites.always_on.copy()
         is_on[Engine().solve(Job(problem, Budget(iterations=_ITERATIONS))).open] = True
         if sites.capacitated and self.busiest:  # then add what the busiest period needs
-            crowded = vehicles_problem(self.busiest, model, np.where(is_on, 0, opening))
+            crowded = vehicles_problem(world, self.busiest, np.where(is_on, 0, opening))
             is_on[Engine().solve(Job(crowded, Budget(iterations=_ITERATIONS // 5))).open] = True
         return is_on

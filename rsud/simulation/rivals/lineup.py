@@ -3,9 +3,9 @@
 import numpy as np
 
 from rsud.arrays import Flags, Floats, Ints
-from rsud.control.assignment import assign
+from rsud.control.choice.assignment import assign
 from rsud.control.controller import Controller
-from rsud.control.model import Tick
+from rsud.control.tick import Tick
 from rsud.control.tracking.paths import Visits
 from rsud.simulation.ledger import Ledger
 from rsud.simulation.results import ALWAYS_ON, FIXED, GEOFENCE, PAPER, TIMETABLE
@@ -16,6 +16,7 @@ from rsud.simulation.rivals.paper import afresh
 from rsud.simulation.rivals.timetable import cheapest_timetable
 
 RIVALS = ALWAYS_ON, FIXED, TIMETABLE, GEOFENCE, PAPER
+TUNED_RIVALS = TIMETABLE, GEOFENCE  # to cover as much as rsud; the others are the same at every target
 
 
 class Scout:
@@ -24,7 +25,7 @@ class Scout:
     def __init__(self, controller: Controller) -> None:
         self.controller, zone = controller, controller.zone
         self.hindsight = Hindsight(controller)
-        self.history = History(zone.sites, controller.model.coverage, zone.config.control.period_s)
+        self.history = History(zone.sites, controller.world.coverage, zone.config.control.period_s)
 
     def watch(self, tick: Tick) -> None:
         self.hindsight.watch(tick)
@@ -57,11 +58,11 @@ class Lineup:
         else:
             is_on = self.sets[rival]
         awake = is_on & ledger.awake(tick.now)
-        return is_on, assign(tick, ledger.current(tick.fleet), awake, is_on, controller.model)
+        return is_on, assign(tick, ledger.current(tick.fleet), awake, is_on, controller.world)
 
 
 def _arrived(controller: Controller, tick: Tick) -> Floats:
     """The fixes of this period. A repeated one counts, as it is all that a parked vehicle may send."""
-    waited = tick.now - controller.tracks.table["heard"][tick.fleet.slot]
+    waited = tick.now - controller.observer.tracks.table["heard"][tick.fleet.slot]
     fixes: Floats = tick.fleet.fix[waited < controller.zone.config.control.period_s]
     return fixes

@@ -3,8 +3,9 @@
 import numpy as np
 
 from rsud.arrays import Flags, Ints
+from rsud.control.choice.problem import vehicles_problem
 from rsud.control.controller import Controller
-from rsud.control.model import Tick, vehicles_problem
+from rsud.control.tick import Tick
 from rsud.simulation.rivals.cover import switched_watts
 from rsud.solver.budget import Budget
 from rsud.solver.engine import Engine
@@ -16,7 +17,7 @@ _ITERATIONS = 30
 def afresh(controller: Controller, tick: Tick) -> tuple[Flags, Ints]:
     """On the vehicles of this period alone. Under capacities, `auto` stands in."""
     sites = controller.zone.sites
-    problem = vehicles_problem(tick, controller.model, switched_watts(sites))
+    problem = vehicles_problem(controller.world, tick, switched_watts(sites))
     method = "auto" if sites.capacitated else "agile"
     solution = Engine().solve(Job(problem, Budget(iterations=_ITERATIONS), method, controller.seq))
     is_on = sites.always_on.copy()

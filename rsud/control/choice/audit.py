@@ -15,7 +15,7 @@ from rsud.jit import kernel
 from rsud.network.coverage import Coverage, Grid, candidates, reaches
 
 HOUR_S, DAY_S = 3_600, 86_400
-_SECONDS = int(2 * LONGEST_GAP_S + LONGEST_DELAY_S)  # no visit is older when it becomes known
+_SECONDS = int(2 * LONGEST_GAP_S + LONGEST_DELAY_S) + 120  # no visit is older when it is judged
 _MINUTES = DAY_S // 60
 
 
@@ -38,10 +38,14 @@ class Audit:
 
     def judge(self, visits: Visits) -> tuple[Flags, Flags]:
         """Which visits were in reach, and which covered. One from before the first record is neither."""
-        in_reach, covered = np.zeros((2, len(visits.second)), np.bool_)
+        in_reach, covered = np.zeros(len(visits.second), np.bool_), np.zeros(len(visits.second), np.bool_)
         first = max(self._first, self._latest - _SECONDS + 1)
         _judge(self.coverage.grid, *visits, self._awake, first, self._latest, in_reach, covered, self._counts)
         return in_reach, covered
+
+    @property
+    def summary(self) -> dict[str, float | None]:
+        return {"hour": self.covered(HOUR_S), "day": self.covered(DAY_S)}
 
     def covered(self, last_s: int) -> float | None:
         """The share over about so many seconds, rounded down; None if no vehicle was in reach."""

@@ -3,8 +3,8 @@
 import numpy as np
 
 from rsud.arrays import Flags
-from rsud.control.model import Model
 from rsud.control.tracking.fleet import Fleet
+from rsud.control.world import World
 from rsud.network.coverage import Links
 from rsud.solver.run import Risk
 
@@ -17,21 +17,21 @@ _ERRORS = np.sqrt(-2 * np.log1p(-_RANK / len(_RANK)))[:, None] * np.column_stack
 )
 
 
-def doubts(fleet: Fleet, model: Model, is_on: Flags) -> tuple[Risk, Links]:
+def position_risk(world: World, fleet: Fleet, is_on: Flags) -> tuple[Risk, Links]:
     """The risk, and its places' links. Of a large fleet, the vehicles nearest an edge of range count."""
-    settings, links = model.zone.config.risk, fleet.links
+    settings, links = world.zone.config.risk, fleet.links
     rows = np.flatnonzero(links.counts)
     if len(rows) > _MOST_VEHICLES:
         nearest = np.minimum.reduceat(np.where(is_on[links.site], links.reach, 1.0), links.start[rows])
         rows = rows[np.argpartition(-nearest, _MOST_VEHICLES)[:_MOST_VEHICLES]]
     points = (fleet.xy[rows, None] + settings.position_m * _ERRORS).reshape(-1, 2)
-    _, first, place = np.unique(model.coverage.signatures_at(points), return_index=True, return_inverse=True)
-    reaching = model.coverage.links_at(points[first])
+    _, first, place = np.unique(world.coverage.signatures_at(points), return_index=True, return_inverse=True)
+    reaching = world.coverage.links_at(points[first])
     risk = Risk(
         quantile=settings.quantile if settings.measure == "quantile" else None,
         slack=settings.slack,
         price=settings.unserved_watts,
-        demand=model.services.demand[fleet.service],
+        demand=world.services.demand[fleet.service],
         client=rows,
         place=place.reshape(len(rows), len(_ERRORS)),
         start=reaching.start,

@@ -1,0 +1,45 @@
+"""`required_within_m`: RSUs that no neighbour can stand in for.
+
+They go by how far a vehicle can get, and not by where it is likely to go, as no price excuses a miss.
+"""
+
+import numpy as np
+
+from rsud.arrays import Flags, Floats, Ints
+from rsud.control.tracking.fleet import Fleet
+from rsud.control.tuning import TUNING
+from rsud.control.world import World
+from rsud.jit import kernel
+from rsud.network.coverage import Grid, squared_distance
+
+_SPEEDING = 1.2  # times its own speed, or that of town traffic
+
+
+def required(world: World, fleet: Fleet) -> Flags:
+    within_m, flags = world.zone.sites.required_within_m, np.zeros(len(world.zone.sites), np.bool_)
+    if len(sites := within_m.nonzero()[0]):
+        speed = _SPEEDING * np.maximum(fleet.speed, TUNING.town_speed)
+        gone_m = speed * fleet.most_age + fleet.position_error
+        _within_reach(world.coverage.grid, sites, within_m, world.lead_s, fleet.fix, gone_m, speed, flags)
+    return flags
+
+
+@kernel
+def _within_reach(
+    grid: Grid,
+    sites: Ints,
+    within_m: Floats,
+    lead_s: Floats,
+    fix: Floats,
+    gone_m: Floats,
+    speed: Floats,
+    flags: Flags,
+) -> None:
+    for i in sites:
+        for v in range(len(speed)):
+            if (
+                squared_distance(grid, i, fix[v, 0], fix[v, 1])
+                <= (within_m[i] + gone_m[v] + speed[v] * lead_s[i]) ** 2
+            ):
+                flags[i] = True
+                break

@@ -1,0 +1,191 @@
+"""How many vehicles are expected where, and when, under the present sites."""
+
+import copy
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rsud.arrays import Flags, Floats, Ints
+from rsud.control.demand.forecast import Effort, follow, new_queue
+from rsud.control.demand.learnt import Learnt, day_part
+from rsud.control.demand.outlook import Timeline, Usual, new_timeline
+from rsud.control.demand.regions import FEWEST_REGIONS, MOST_REGIONS, Regions, no_regions
+from rsud.control.demand.roads import CELL_M, UNKNOWN
+from rsud.control.demand.sources import heard_vehicles, new_trips
+from rsud.control.demand.usual import count_cells, guess_roads, sum_recent, sum_unheard
+from rsud.control.modes import Mode
+from rsud.control.tick import Tick
+from rsud.control.tracking.fleet import Fleet
+from rsud.control.tracking.pace import Pace
+from rsud.control.tracking.table import Table
+from rsud.control.tuning import TUNING
+from rsud.control.world import World
+
+_USUAL_EVERY_S, _UNHEARD_EVERY_S = 10.0, 300.0  # at the most; more often while little has been watched
+_BUSIEST, _FEWEST_VEHICLES = 100.0, 1e-4  # bounds that only keep numbers in range
+_FARTHEST_M = 5_000.0  # beyond the sites' reach, no road is learnt
+
+
+class Cells(NamedTuple):
+    """The usual vehicles again, by cell of the coverage grid, for what depends on distance."""
+
+    key: Ints
+    xy: Floats
+    vehicles: Floats
+
+
+class Outlook(NamedTuple):
+    regions: Regions
+    heard: Timeline
+    usual: Usual
+    cells: Cells
+    complete_until: float  # beyond this time the forecast ran out of room
+    horizons: Floats  # per RSU: for how many horizons its demand lasts
+    steadiness: Floats  # and the share of that time which is beyond any forecast
+    is_young: bool
+
+
+class Demand:
+    _regions: Regions
+    _heard: Timeline
+    _usual: Usual
+
+    def __init__(self, world: World, learnt: Learnt | None) -> None:
+        """It takes `learnt` over at its first use, so building one changes nothing."""
+        plane, sites, self.world = world.zone.sites.plane, len(world.zone.sites), world
+        self.learnt = learnt if learnt and learnt.frame_for(plane) is not None else Learnt(plane)
+        self._queue, self._is_ours = new_queue(), _cells_in_area(world)
+        self._bounds = world.coverage.bounds(_FARTHEST_M)
+        self.cells = Cells(np.zeros(0, np.int64), np.zeros((0, 2)), np.zeros(0))
+        self._crowd, self.horizons, self.steadiness = np.zeros(sites), np.ones(sites), np.zeros(sites)
+        self._by_cell, self._by_cell_s = np.zeros((len(self._is_ours), 3)), 0.0
+        self._has_begun, self._watched_s, self._usual_at = False, 0.0, 0.0
+        self._is_young = False
+
+    def moved_to(self, world: World) -> "Demand":
+        old, zone = self.world.zone, world.zone
+        same_area = np.array_equal(self._is_ours, _cells_in_area(world))
+        if zone.config != old.config or zone.sites.records() != old.sites.records() or not same_area:
+            return Demand(world, self.learnt)
+        new = copy.copy(self)
+        new.world = world
+        return new
+
+    def watch(self, legs: Table, slots: int, unix_time: float, mode: Mode) -> None:
+        """A silent feed says nothing about the roads, and after it every vehicle only seems to be new."""
+        if not self._has_begun:
+            self._start_afresh(FEWEST_REGIONS)
+        seconds = 0.0 if mode is Mode.SILENT else self.world.zone.config.control.period_s
+        self.learnt.watch(legs, slots, self._bounds, unix_time, seconds, mode is not Mode.RUNNING)
+        self._watched_s += seconds
+
+    def outlook(self, tick: Tick, pace: Pace) -> Outlook:
+        fleet, unix_time = tick.fleet, tick.unix_time
+        # Where demand is steady, the usual traffic says all that a vehicle's farther way would.
+        until = self.world.longest_lead_s + self.world.horizon_s * (1 - fleet.links.most(self.steadiness))
+        was_emptied = False
+        while True:
+            self._refresh_usual(fleet, pace, unix_time)
+            complete_until = self._follow_heard(fleet, until)
+            if not self._regions.is_full or was_emptied:
+                break
+            was_emptied = self._regions.room == MOST_REGIONS
+            self._start_afresh(min(4 * self._regions.room, MOST_REGIONS))
+        by_region = self._regions, self._heard, self._usual
+        return Outlook(*by_region, self.cells, complete_until, self.horizons, self.steadiness, self._is_young)
+
+    def _start_afresh(self, room: int) -> None:
+        """Number the regions anew."""
+        roads, world = self.learnt.roads, self.world
+        roads.frame[:] = self.learnt.frame_for(world.zone.sites.plane)
+        roads.used["region"] = roads.used["sole_region"] = UNKNOWN
+        self._regions, self._has_begun = no_regions(room, self._is_ours), True
+        horizon_s = world.longest_lead_s + world.zone.config.forecast.horizon_s
+        self._heard = new_timeline(room, world.zone.config.control.period_s, horizon_s)
+        self._usual = Usual(np.zeros(room), np.zeros(room), np.zeros(room), np.zeros(room), self._crowd)
+        self._unheard_s = np.zeros(room)  # per trip
+        self._usual_due = self._unheard_due = -math.inf
+
+    def _follow_heard(self, fleet: Fleet, until: Floats) -> float:
+        lead_s = self.world.longest_lead_s
+        # A large fleet soon shows every road, and has too many unlikely ways to follow.
+        least_turn = max(5 * TUNING.least_chance, min(len(fleet) / TUNING.large_fleet, 0.5))
+        queue = self._queue._replace(effort=Effort(lead_s, _step_s(lead_s), least_turn))
+        parts = queue, self.learnt.roads, self._regions, self.world.coverage.grid, TUNING
+        vectors = fleet.fix, fleet.xy, fleet.facing
+        numbers = fleet.speed, fleet.least_age, fleet.most_age, fleet.position_error, fleet.presence
+        heard_vehicles(
+            *parts, vectors, numbers, until, float(self.world.zone.config.control.period_s), self._heard
+        )
+        return follow(*parts, self._heard)
+
+    def _refresh_usual(self, fleet: Fleet, pace: Pace, unix_time: float) -> None:
+        if self._watched_s < self._usual_due:
+            return
+        config, learnt = self.world.zone.config, self.learnt
+        self._usual_due = self._watched_s + min(_USUAL_EVERY_S, learnt.recent_s / 10)
+        if config.forecast.memory_s:
+            seconds, self._usual_at = self._watched_s - self._usual_at, self._watched_s
+            fade = math.exp(-seconds / config.forecast.memory_s)
+            learnt.recent_s *= fade
+            self._sum_flows(fade)
+            self._count_cells(fleet, seconds, fade)
+        if config.control.coverage_target is not None:
+            if self._watched_s >= self._unheard_due:
+                self._unheard_due = self._watched_s + min(_UNHEARD_EVERY_S, self._watched_s / 10)
+                self._follow_new_trips(pace, unix_time)
+            self._usual.unheard[:] = self._unheard_s * learnt.trips_per_s(unix_time)
+
+    def _sum_flows(self, fade: float) -> None:
+        usual, grid, recent_s = self._usual, self.world.coverage.grid, max(self.learnt.recent_s, 1.0)
+        usual.flow[:] = usual.vehicles[:] = usual.crowd[:] = 0
+        usual.surprises[:] *= fade
+        sum_recent(self.learnt.roads, self._regions, grid, TUNING, fade, recent_s, usual)
+        guessed = TUNING.guessed_flow / (1 + (recent_s / (2 * TUNING.young_s)) ** 2)
+        guess_roads(self._regions, grid, CELL_M, guessed, usual)
+        usual.flow[:] += usual.surprises / max(recent_s, self.world.horizon_s)
+        busy = np.minimum((usual.crowd / TUNING.steady_crowd) ** 4, _BUSIEST)
+        self.steadiness = busy / (1 + busy)
+        self._is_young = recent_s < TUNING.young_s
+        # While the map is young, no choice is worth keeping, and none is carried out on a busy road.
+        longest = _BUSIEST if self._is_young else TUNING.most_horizons
+        self.horizons = 1 + (longest - 1) * self.steadiness**4
+
+    def _count_cells(self, fleet: Fleet, seconds: float, fade: float) -> None:
+        self._by_cell *= fade
+        self._by_cell_s = self._by_cell_s * fade + seconds
+        count_cells(self.world.coverage.grid, fleet.xy, seconds * fleet.presence * fleet.owned, self._by_cell)
+        key = (self._by_cell[:, 0] > _FEWEST_VEHICLES * self._by_cell_s).nonzero()[0]
+        sums = self._by_cell[key]
+        self.cells = Cells(key, sums[:, 1:] / sums[:, :1], sums[:, 0] / max(self._by_cell_s, 1e-9))
+
+    def _follow_new_trips(self, pace: Pace, unix_time: float) -> None:
+        world, regions = self.world, self._regions
+        parts = self.learnt.roads, regions, world.coverage.grid, TUNING
+        needed_s, silent_s = world.lead_s + (pace.delay_s or 0.0), (pace.interval_s or 0.0) / 2
+        until = world.longest_lead_s + (pace.delay_s or 0.0)
+        line = new_timeline(regions.room, max(world.zone.config.control.period_s, 1.0), until)
+        queue = self._queue._replace(effort=Effort(until, _step_s(until), 0.1))
+        trips = new_trips(queue, *parts, day_part(unix_time), silent_s, until, line)
+        follow(queue, *parts, line)
+        prior_trips = TUNING.prior_trips * len(world.zone.sites)
+        self._unheard_s[:] = 0
+        sum_unheard(*parts, line, prior_trips, silent_s, needed_s, self._unheard_s)
+        self._unheard_s /= trips + prior_trips
+
+
+def _step_s(lead_s: float) -> float:
+    """The farther ahead a forecast has to see, the less its single seconds matter."""
+    return max(1.0, lead_s / 10)
+
+
+def _cells_in_area(world: World) -> Flags:
+    """A cell across the border is both zones' business: either may have the vehicle there."""
+    zone, corners = world.zone, world.coverage.cell_corners()
+    if zone.area is None:
+        return np.ones(len(world.coverage.grid.start) - 1, np.bool_)
+    inside = zone.area.contains(*zone.sites.plane.degrees(*corners.reshape(-1, 2).T)).reshape(
+        corners.shape[:2]
+    )
+    return (inside[1:, 1:] | inside[1:, :-1] | inside[:-1, 1:] | inside[:-1, :-1]).ravel()

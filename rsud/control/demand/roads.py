@@ -1,0 +1,150 @@
+"""The road map that the vehicles draw: counts on a fixed grid, which owe nothing to the sites.
+
+A *lane* is one cell of the grid, entered in one of eight directions. It counts its passages, how
+long they took, which lane they went on to, and which of its sixteen *patches* they crossed.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rsud.arrays import Floats, Ints
+from rsud.control.tracking.table import Record, Table
+from rsud.jit import inline, inner, kernel
+
+CELL_M, PATCHES_A_SIDE = 32.0, 4
+PATCH_M, PATCHES = CELL_M / PATCHES_A_SIDE, PATCHES_A_SIDE**2
+SECTORS, EXITS, DAY_PARTS = 8, 6, 6
+FEWEST_LANES, MOST_LANES = 1 << 12, 1 << 17
+NOWHERE, UNKNOWN, SEVERAL = -1, -2, -3  # in place of a region
+
+# All that the file keeps. Means are over the passages.
+KEPT = [
+    ("key", "<i8"),
+    ("passages", "<f4"),
+    ("seconds", "<f4"),  # this and the next three: sums
+    ("metres", "<f4"),
+    ("speeds", "<f4"),
+    ("squared_speeds", "<f4"),
+    ("x", "<f4"),  # this and the next three: means
+    ("y", "<f4"),
+    ("east", "<f4"),
+    ("north", "<f4"),
+    ("crossed", "<f4", (PATCHES,)),
+    ("exit", "<i4", (EXITS,)),  # the lanes that came next,
+    ("exits", "<f4", (EXITS,)),  # and how often
+    ("ends", "<f4"),  # trips that ended here
+    ("starts", "<f4", (DAY_PARTS,)),  # and that began here, by the part of the day
+]
+LANE = np.dtype(
+    [
+        *KEPT,
+        ("recent_passages", "<f4"),  # these two fade over `forecast.memory_s`
+        ("recent_seconds", "<f4"),
+        ("region", "<i4", (PATCHES,)),  # of each patch under the present sites, once it was asked for
+        ("sole_region", "<i4"),  # likewise, of all its crossed patches
+    ]
+)
+COUNTS = "passages", "seconds", "metres", "speeds", "squared_speeds", "crossed", "exits", "ends", "starts"
+
+
+class Roads(NamedTuple):
+    lanes: Table  # with room to spare
+    lookup: NDArray[np.int32]  # a hash table from a key to its lane, or -1
+    size: Ints  # one number: the lanes in use
+    frame: Floats  # a point x, y of this grid lies at x * frame[0] + frame[1], y + frame[2] among the sites
+
+    @property
+    def used(self) -> Table:
+        return self.lanes[: self.size[0]]
+
+
+def roads_of(lanes: Table, frame: Floats) -> Roads:
+    """With room for as many again, up to the limit."""
+    room = min(max(FEWEST_LANES, 1 << (2 * len(lanes)).bit_length()), MOST_LANES)
+    roads = Roads(np.zeros(room, LANE), np.full(2 * room, -1, np.int32), np.array([len(lanes)]), frame)
+    roads.lanes[: len(lanes)] = lanes
+    _index_all(roads)
+    return roads
+
+
+def only(lanes: Table, kept: Ints) -> tuple[Table, Ints]:
+    """Some of the lanes, and the new number of each old one, or -1. The last number stands for -1 itself."""
+    number = np.full(len(lanes) + 1, -1)
+    number[kept] = np.arange(len(kept))
+    lanes = lanes[kept]
+    exit_ = number[lanes["exit"]]
+    lanes["exit"], lanes["exits"] = np.maximum(exit_, 0), lanes["exits"] * (exit_ >= 0)
+    return lanes, number
+
+
+@inline
+def bearing(east: float, north: float) -> float:
+    """In sectors. Offset, so that no border lies along a compass point or a diagonal, as roads do."""
+    return math.atan2(east, north) / (2 * math.pi) * SECTORS + SECTORS + 0.37
+
+
+@inline
+def cell_key(x: float, y: float) -> int:
+    """Add a sector to it for a lane's key."""
+    return (math.floor(x / CELL_M) + (1 << 22) << 23 | math.floor(y / CELL_M) + (1 << 22)) * SECTORS
+
+
+@inline
+def patch_at(x: float, y: float) -> int:
+    return (
+        math.floor(x / PATCH_M) % PATCHES_A_SIDE * PATCHES_A_SIDE + math.floor(y / PATCH_M) % PATCHES_A_SIDE
+    )
+
+
+@inline
+def patch_middle(lane: Record, patch: int) -> tuple[float, float]:
+    cell = lane.key // SECTORS
+    x, y = ((cell >> 23) - (1 << 22)) * CELL_M, ((cell & (1 << 23) - 1) - (1 << 22)) * CELL_M
+    return x + (patch // PATCHES_A_SIDE + 0.5) * PATCH_M, y + (patch % PATCHES_A_SIDE + 0.5) * PATCH_M
+
+
+@inline
+def _place(roads: Roads, key: int) -> int:
+    """Where the index has this key, or would have it."""
+    mask = len(roads.lookup) - 1
+    at = (key * 0x2545F4914F6CDD1D >> 40) & mask
+    while roads.lookup[at] >= 0 and roads.lanes[roads.lookup[at]].key != key:
+        at = (at + 1) & mask
+    return at
+
+
+@inner
+def find(roads: Roads, key: int) -> int:
+    return int(roads.lookup[_place(roads, key)])
+
+
+@inner
+def find_or_add(roads: Roads, key: int) -> int:
+    """-1 if the table is full."""
+    at = _place(roads, key)
+    if roads.lookup[at] < 0 and roads.size[0] < len(roads.lanes):
+        lane = roads.lanes[roads.size[0]]
+        lane.key, roads.lookup[at] = key, roads.size[0]
+        lane.sole_region = UNKNOWN
+        for patch in range(PATCHES):
+            lane.region[patch] = UNKNOWN
+        roads.size[0] += 1
+    return int(roads.lookup[at])
+
+
+@inline
+def departures(lane: Record) -> float:
+    """The passages whose outcome is known."""
+    total = float(lane.ends)
+    for n in range(EXITS):
+        total += lane.exits[n]
+    return total
+
+
+@kernel
+def _index_all(roads: Roads) -> None:
+    for number in range(roads.size[0]):
+        roads.lookup[_place(roads, roads.lanes[number].key)] = number

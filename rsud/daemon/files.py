@@ -1,0 +1,38 @@
+"""The daemon's own files. A power cut leaves the old one or the new one, and a damaged one is kept aside."""
+
+import os
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+from rsud.config import Config
+
+_writing = threading.Lock()
+
+
+def state_folder(config: Config) -> Path:
+    home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111  # never raises
+    return Path(config.state_dir or os.environ.get("STATE_DIRECTORY", "").split(":")[0] or Path(home, "rsud"))
+
+
+def set_aside(path: Path) -> str:
+    aside = path.with_suffix(".unreadable")
+    with suppress(OSError):
+        path.replace(aside)
+    return str(aside)
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_suffix(".new")
+    with _writing:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

@@ -1,0 +1,47 @@
+"""Keeping what was learnt of the roads in a file of its own."""
+
+import asyncio
+import os
+from collections.abc import Callable
+
+from rsud.config import Config
+from rsud.control.demand.learnt import Learnt
+from rsud.control.demand.stored import encode, read_learnt, stored
+from rsud.daemon.files import set_aside, state_folder, write_atomically
+from rsud.errors import InputError
+from rsud.log import log
+from rsud.threads import in_thread
+from rsud.topics import escape
+
+_FIRST_S, _EVERY_S = 3_600.0, 6 * 3_600.0  # between two writes: flash wears
+
+
+class RoadsFile:
+    def __init__(self, config: Config) -> None:
+        self.path = state_folder(config) / f"roads-{escape(config.zone)}.bin"
+
+    def load(self) -> Learnt | None:
+        if not os.path.isfile(self.path):  # noqa: PTH113  # never raises
+            return None
+        try:
+            learnt = read_learnt(self.path)
+        except InputError as error:
+            log.warning("roads_unreadable", cause=str(error), kept_as=set_aside(self.path))
+            return None
+        log.info("roads_loaded", lanes=len(learnt.roads.used))
+        return learnt
+
+    async def keep(self, to_save: Callable[[], Learnt | None]) -> None:
+        await asyncio.sleep(_FIRST_S)
+        while True:
+            await self.save(to_save())
+            await asyncio.sleep(_EVERY_S)
+
+    async def save(self, learnt: Learnt | None) -> None:
+        if learnt is None:
+            return
+        content = stored(learnt)  # a copy, as the next tick goes on learning
+        try:
+            await in_thread(lambda: write_atomically(self.path, encode(content)))
+        except OSError as error:
+            log.warning("roads_not_saved", path=str(self.path), cause=error.strerror)

@@ -1,0 +1,138 @@
+"""`coverage_target` and `max_wakes_per_day`."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from rsud.control.rsus.wear import Wear
+from tests.simulation.road import ROAD, drive, park, play, summary
+
+
+def trips(seconds, every_s):
+    """Short trips that begin at random times and places, which only an RSU that is on already covers."""
+    random = np.random.default_rng(0)
+    starts = random.exponential(every_s, seconds // every_s).cumsum().astype(int).tolist()
+    rows = [row for n, t in enumerate(starts) for row in drive(f"v{n}", t, 60, east=random.uniform(0, 2800))]
+    return rows + park("heartbeat", 0, seconds, 40_000, every=5)
+
+
+def test_the_audit_steers_to_each_target_and_a_lower_one_takes_less_energy(tmp_path):
+    """Each run is short, so its debt is still a good part of the allowance."""
+    rows, keys = trips(2400, 40), {"rsu": {"wake_s": 10}, "sites": ROAD}
+    loose, strict = (
+        play(tmp_path, rows, control={"coverage_target": target}, **keys)[0].scores[0]
+        for target in (0.8, 0.99)
+    )
+    assert 0.8 <= loose.covered < 0.95
+    assert strict.covered >= 0.975
+    assert loose.rsus_on < 0.6 * strict.rsus_on
+
+
+def test_a_target_that_is_out_of_reach_keeps_all_on_and_says_why(town):
+    town.vehicles = {f"v{n}": 0 for n in range(200)} | {"other": 1200}
+    town.settle(control={"coverage_target": 0.99999}, cost={"gamma": 0})
+    assert "c" not in town.rsus_on()
+    town.order("pin", "a", "off")
+    town.run(30)
+    assert town.rsus_on() == {"b", "c", "d"}
+    (event,) = town.events("target_out_of_reach")
+    assert "faulty or pinned off" in event["cause"]
+    assert town.last("/status")["warnings"] == {"control.coverage_target": event["cause"]}
+    town.daemons[0].reload(control={"coverage_target": 0.1}, cost={"gamma": 0})
+    town.vehicles = {"other": 1200}
+    town.run(60)
+    assert town.events("target_in_reach")
+    assert "c" not in town.rsus_on()
+
+
+def test_simulate_plays_several_targets_and_names_one_that_is_out_of_reach(tmp_path):
+    report = tmp_path / "report.html"
+    result = summary(
+        tmp_path, trips(400, 20), "--target", "1,0.8", "--gamma", 0, "--compare", "--report", report
+    )
+    own = [row for row in result["policies"] if row["policy"] == "rsud"]
+    assert [(row["target"], row["rsus_on"] == 10) for row in own] == [(1, True), (0.8, False)]
+    assert "out of reach" in result["warnings"]["control.coverage_target"]
+    assert sum(row["policy"] == "geofence" for row in result["policies"]) == 2
+    assert all(words in report.read_text() for words in ("out of reach", "rsud is its target", "target 80%"))
+
+
+def shuttle(town, times):
+    """A visit to `d` every two minutes."""
+    for _ in range(times):
+        town.vehicles = {"car": 0, "visitor": 1200}
+        town.run(10)
+        assert town.rsu_of("visitor") == "d"
+        town.vehicles = {"car": 0}
+        town.run(110)
+
+
+def wakes(town, rsu):
+    states = [heard.payload["state"] for heard in town.heard if heard.topic.endswith(f"/{rsu}/command")]
+    return sum(pair == ("off", "on") for pair in itertools.pairwise(states))
+
+
+@pytest.fixture
+def free_wakes(monkeypatch):
+    """Only the limit holds them back."""
+    monkeypatch.setattr(Wear, "price_s", property(lambda wear: np.zeros(len(wear.limit))))
+
+
+KEYS = {"cost": {"gamma": 0}, "control": {"vehicle_timeout_s": 3}}
+
+
+@pytest.mark.usefixtures("free_wakes")
+@pytest.mark.parametrize("ending", ["none", "stop", "crash"])
+def test_the_limit_on_wakes_holds_also_across_restarts_and_nobody_goes_unserved(town, ending):
+    daemon = town.settle(rsu={"max_wakes_per_day": 6}, **KEYS)
+    for _ in range(4):
+        shuttle(town, 2)
+        if ending == "stop":
+            daemon.core.leave()
+            daemon.save(is_last=True)
+        if ending != "none":
+            town.kill(daemon)
+            daemon = town.settle(rsu={"max_wakes_per_day": 6}, **KEYS)
+    assert "d" in town.rsus_on()
+    assert wakes(town, "d") == 6 if ending != "crash" else 3 <= wakes(town, "d") <= 6
+
+
+@pytest.mark.usefixtures("free_wakes")
+def test_an_rsu_sleeps_only_while_the_state_file_covers_its_next_wake(town):
+    town.disk_works = False
+    town.settle({"a": 0, "b": {"east": 900, "max_wakes_per_day": 9}, "c": 1800}, **KEYS)
+    assert town.rsus_on() == {"a", "b"}
+    town.disk_works = True
+    town.run(3)
+    assert town.rsus_on() == {"a"}
+
+
+def test_not_even_a_pin_spends_a_wake_that_is_not_there(town):
+    town.settle(rsu={"max_wakes_per_day": 0}, **KEYS)
+    town.order("pin", "d", "off")
+    assert "stays on until max_wakes_per_day" in town.last("/ctl/reply")["message"]
+    town.run(10)
+    assert town.rsus_on() == {"a", "b", "c", "d"}
+
+
+def test_a_wake_counts_for_24_hours_and_not_for_much_longer():
+    wear = Wear(np.array([1.0]))
+    wear.pass_time(0)
+    wear.pass_time(899)
+    wear.woken(np.array([0]))
+    wear.pass_time(899 + 86_400)
+    assert not wear.may_sleep[0]
+    wear.pass_time(899 + 86_400 + 900)
+    assert wear.may_sleep[0]
+
+
+def test_the_price_of_a_wake_spreads_them_over_the_day(tmp_path):
+    """Thirty passages ask for far more than an hour's share of the limit."""
+    rows = [row for n in range(30) for row in drive(f"v{n}", 120 * n, 40)] + park("x", 0, 3600, 9000, every=5)
+    free, limited = (
+        play(tmp_path, rows, sites={"a": 200, "x": 9000}, rsu=keys)[0].scores[0].most_wakes
+        for keys in ({}, {"max_wakes_per_day": 24})
+    )
+    assert free >= 29
+    assert limited <= 3
