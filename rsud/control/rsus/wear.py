@@ -33,7 +33,7 @@ class Wear:
         self._per_step = np.where(self.has_limit, np.maximum(TUNING.wake_debt * limit, 1.0), math.inf)
         self._first_price_s = TUNING.first_wake * DAY_S / np.maximum(limit, 1)
         self._slot_began = self._now = math.nan
-        # Per RSU: the seconds since traffic needed it; and of late, its idle seconds and the needs that ended them.
+        # Per RSU: the seconds since it was needed; and of late, its idle seconds and its needs.
         self._pauses = np.tile([math.inf, TUNING.pause_memory_s / 2, 0.0], (len(limit), 1))
         self.pause_s = np.full(len(limit), math.inf)  # how long each is expected to stay unneeded
 
