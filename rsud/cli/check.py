@@ -30,6 +30,7 @@ def check(config: ConfigFile, as_json: AsJson = False) -> None:
         [
             ("zone", settings.zone),
             ("sites", f"{len(sites)} in {settings.sites}, {sites.always_on.sum()} of them always on"),
+            ("reach", f"{len(sites.shapes)} shapes and {len(sites) - len(sites.shapes)} circles"),
             ("power", f"{sites.on_watts.sum():.0f} W all on, {sites.sleep_watts.sum():.0f} W all asleep"),
             ("broker", f"{settings.mqtt.host}:{settings.mqtt.port}" + ", TLS" * settings.mqtt.tls),
             ("telemetry", ", ".join(routes.filters)),

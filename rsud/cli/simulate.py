@@ -73,7 +73,11 @@ def simulate(
         if target is None
         else _numbers("--target", target)
     )
-    inputs = [feed, config, *(Path(name) for name in (zone.config.sites, zone.config.area) if name)]
+    inputs = [
+        feed,
+        config,
+        *(Path(name) for name in (zone.config.sites, zone.config.area, zone.config.coverage) if name),
+    ]
     if report and messages and report.resolve() == messages.resolve():
         raise InputError(f"{report}: it is given to both --report and --messages: name two files")
     if learn and learn.resolve() in (each.resolve() for each in (report, messages, *inputs) if each):

@@ -197,6 +197,7 @@ class Config(Section, frozen=True):
     zone: Name = "default"
     state_dir: File | None = None
     area: File | None = None
+    coverage: File | None = None
     gateways: list[Name] | None = None
     telemetry: list[Telemetry] = field(default_factory=list)
     feeds: Feeds = field(default_factory=Feeds)

@@ -1,5 +1,6 @@
 """Which RSUs reach which places, looked up in a grid: there is never a places-by-sites matrix.
 
+A site reaches its shape, if it has one, and else a circle. `reaches` is the one place that says so.
 A place's *signature* is a hash of the set of sites that reach it.
 """
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from rsud.arrays import Flags, Floats, Indices, Ints, offsets, spans
 from rsud.jit import inline, kernel
+from rsud.network.raster import BY_DISTANCE, Raster, depth_m, raster_of, tile_at, touches
 from rsud.network.sites import Sites
 
 _MOST_CELLS = 1_000_000
@@ -22,7 +24,8 @@ class Grid(NamedTuple):
     x: Floats
     y: Floats
     stretch: Floats  # the plane's east scale is exact at one latitude; this corrects it at each site
-    range_m: Floats
+    range_m: Floats  # of its circle, or of one around its shape
+    raster: Raster
     token: Ints  # a random number per site; a signature is their sum
     usable: Flags
 
@@ -30,7 +33,7 @@ class Grid(NamedTuple):
 class Links(NamedTuple):
     start: Ints
     site: Indices
-    reach: Floats  # the distance as a share of the site's range
+    reach: Floats  # how weak the link is, from 0 to 1: see `link_reach`
 
     @property
     def counts(self) -> Ints:
@@ -60,7 +63,7 @@ class Coverage:
     def __init__(self, sites: Sites) -> None:
         x, y = sites.plane.project(sites.lat, sites.lon)
         stretch = np.cos(np.radians(sites.lat)) / max(math.cos(math.radians(sites.plane.lat)), 1e-6)
-        radius = sites.range_m / np.clip(stretch, 0.1, 1)
+        radius = sites.radius_m / np.clip(stretch, 0.1, 1)
         west, south = (x - radius).min(), (y - radius).min()
         width, height = (x + radius).max() - west, (y + radius).max() - south
         size = max(radius.max() / 5, math.sqrt(width * height / _MOST_CELLS), max(width, height) / 50_000)
@@ -72,14 +75,25 @@ class Coverage:
         north = np.maximum(np.abs(south + (row + 0.5) * size - y[:, None, None]) - size / 2, 0)
         touched = (np.hypot(east, north) <= radius[:, None, None]) & (column >= 0) & (row >= 0)
         touched &= (column < columns) & (row < rows)
-        cell = (column * rows + row)[touched].astype(np.int64)
-        near = np.nonzero(touched)[0][np.argsort(cell, kind="stable")].astype(np.uint32)
+        cell, site = (column * rows + row)[touched].astype(np.int64), np.nonzero(touched)[0].copy()
+        raster, kept = (
+            raster_of([sites.shapes.get(name) for name in sites.ids], sites.plane),
+            np.empty(len(cell), np.bool_),
+        )
+        touches(raster, site, west + cell // rows * size, south + cell % rows * size, float(size), kept)
+        cell = cell[kept]
+        near = site[kept][np.argsort(cell, kind="stable")].astype(np.uint32)
         start = offsets(np.bincount(cell, minlength=columns * rows))
         token = np.random.default_rng(0).integers(1, 2**62, len(sites))
         frame = np.array([west, south, size, columns, rows])
         self.grid = Grid(
-            frame, start, near, x, y, stretch, sites.range_m, token, np.ones(len(sites), np.bool_)
+            frame, start, near, x, y, stretch, sites.radius_m, raster, token, np.ones(len(sites), np.bool_)
         )
+
+    def is_like(self, other: "Coverage") -> bool:
+        """Whether the same sites reach the same places."""
+        ours, theirs = ((g.x, g.y, g.range_m, *g.raster) for g in (self.grid, other.grid))
+        return all(a.tobytes() == b.tobytes() for a, b in zip(ours, theirs, strict=True))
 
     def links_at(self, points: Floats) -> Links:
         """The usable sites that reach each point."""
@@ -117,10 +131,10 @@ class Coverage:
         return np.hypot(*(points - np.clip(points, corner, corner + size * cells)).T)  # type: ignore[no-any-return]
 
     def reach(self, site: Indices | Ints, points: Floats) -> Floats:
-        """The distance from each site to its point, as a share of its range."""
-        g = self.grid
-        metres: Floats = np.hypot((points[:, 0] - g.x[site]) * g.stretch[site], points[:, 1] - g.y[site])
-        return metres / g.range_m[site]
+        """The `link_reach` from each site to its point; 2 where it does not reach."""
+        reach = np.empty(len(site))
+        _reach(self.grid, site.astype(np.int64), np.ascontiguousarray(points), reach)
+        return reach
 
 
 @inline
@@ -137,13 +151,27 @@ def squared_distance(g: Grid, i: int, x: float, y: float) -> float:
 
 @inline
 def reaches(g: Grid, i: int, x: float, y: float) -> bool:
+    if g.raster.frames[i].first >= 0:
+        return tile_at(g.raster, i, x, y)[1]
     return bool(squared_distance(g, i, x, y) <= g.range_m[i] ** 2)
 
 
 @inline
 def spare_m(g: Grid, i: int, x: float, y: float) -> float:
     """How far a point lies inside the edge of a site's reach; negative outside."""
+    if g.raster.frames[i].first >= 0:
+        return depth_m(g.raster, i, x, y)
     return g.range_m[i] - math.sqrt(squared_distance(g, i, x, y))  # type: ignore[no-any-return]
+
+
+@inline
+def link_reach(g: Grid, i: int, x: float, y: float) -> float:
+    """Of a point in reach: its distance as a share of the range, or what its signal amounts to."""
+    if g.raster.frames[i].first >= 0:
+        known = g.raster.tiles[tile_at(g.raster, i, x, y)[0]].reach
+        if known != BY_DISTANCE:
+            return float(known / 250)
+    return float(min(1.0, math.sqrt(squared_distance(g, i, x, y)) / g.range_m[i]))
 
 
 @inline
@@ -179,11 +207,17 @@ def _link(g: Grid, points: Floats, start: Ints, site: Indices, reach: Floats) ->
         first, last = candidates(g, x, y)
         for k in range(np.uint64(first), np.uint64(last)):
             site[end] = i = g.near[k]  # written in any case, as a branch would cost more
-            reach[end] = squared_distance(g, i, x, y)
             end += np.uint64(g.usable[i] & reaches(g, i, x, y))
         start[n + 1] = end
-    for k in range(start[-1]):
-        reach[k] = min(1.0, math.sqrt(reach[k]) / g.range_m[site[k]])
+        for k in range(np.uint64(start[n]), end):
+            reach[k] = link_reach(g, site[k], x, y)
+
+
+@kernel
+def _reach(g: Grid, site: Ints, points: Floats, reach: Floats) -> None:
+    for n in range(len(site)):
+        x, y = points[n, 0], points[n, 1]
+        reach[n] = link_reach(g, site[n], x, y) if reaches(g, site[n], x, y) else 2.0
 
 
 @kernel

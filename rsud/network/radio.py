@@ -28,6 +28,11 @@ def throughput_mbps(reach: Floats) -> Floats:
     return np.minimum(_FASTEST_MBPS, _MBPS_PER_BIT * np.log2(1 + snr))
 
 
+def reach_at_margin(margin_db: float) -> float:
+    """The share of the range at which the signal is that much stronger than at its edge."""
+    return float(10 ** (-margin_db / 10 / _PATH_LOSS_EXPONENT))
+
+
 def shortfall(reach: Floats, service: Service) -> Floats:
     """How poor the service is, from 0 to 1: the paper's Q."""
     mbps = throughput_mbps(reach)

@@ -1,7 +1,7 @@
 """The list of RSUs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from rsud.arrays import Flags, Floats, Ints
 from rsud.config.schema import LONGEST_RANGE_M, LONGEST_WAKE_S, Rsu
 from rsud.errors import InputError
 from rsud.geo import Plane
+from rsud.network.shapes import Shape, read_shapes
 from rsud.tables import POSITION, Aliases, Row, read_table
 
 MOST_SITES, LONGEST_ID = 100_000, 200
@@ -42,6 +43,7 @@ class Sites:
     max_wakes_per_day: Floats  # likewise
     required_within_m: Floats  # 0 where a neighbour may stand in
     always_on: Flags
+    shapes: dict[str, Shape] = field(default_factory=dict)  # by id; the others reach a circle
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -74,11 +76,22 @@ class Sites:
         """Where each of these stands in another list, or -1."""
         return np.array([other.index.get(rsu, -1) for rsu in self.ids], np.int64)
 
-    def lie_like(self, other: "Sites") -> bool:
-        """Whether the two lists reach the same places in the same order."""
-        return all(
-            np.array_equal(getattr(self, name), getattr(other, name)) for name in ("lat", "lon", "range_m")
-        )
+    @cached_property
+    def radius_m(self) -> Floats:
+        """Beyond this, a site reaches nothing: its range, or its shape's farthest corner if that is more."""
+        radius = self.range_m.copy()
+        for name, shape in self.shapes.items():
+            n = self.index[name]
+            radius[n] = max(radius[n], 1.01 * shape.distances_m(self.lat[n], self.lon[n]).max(initial=0))
+        return radius
+
+    def with_shapes(self, path: Path) -> "Sites":
+        places = dict(zip(self.ids, zip(self.lat.tolist(), self.lon.tolist(), strict=True), strict=True))
+        return replace(self, shapes=read_shapes(path, places))
+
+    def circles(self, times: float) -> "Sites":
+        """The same sites, each reaching a circle of so many times its range."""
+        return replace(self, range_m=self.range_m * times, shapes={})
 
     def watts(self, is_on: Flags) -> float:
         return float(self._asleep_watts + self.saving_watts.dot(is_on))

@@ -13,7 +13,7 @@ from rsud.control.tracking.fleet import Fleet
 from rsud.control.tracking.paths import Visits
 from rsud.control.tracking.table import Table
 from rsud.jit import kernel
-from rsud.network.coverage import Coverage, Grid, is_reached, reaches, squared_distance
+from rsud.network.coverage import Coverage, Grid, is_reached, link_reach, reaches
 from rsud.network.radio import throughput_mbps
 from rsud.network.sites import Sites
 from rsud.network.zone import Zone
@@ -52,7 +52,7 @@ class Tally:
     """Counts positions on a grid over all that the sites reach, so a long feed takes no more room."""
 
     def __init__(self, sites: Sites) -> None:
-        xy, reach = np.column_stack(sites.plane.project(sites.lat, sites.lon)), sites.range_m[:, None]
+        xy, reach = np.column_stack(sites.plane.project(sites.lat, sites.lon)), sites.radius_m[:, None]
         self.corner: Floats = (xy - reach).min(axis=0)  # the south-western
         size = (xy + reach).max(axis=0) - self.corner
         self.cell_m = max(_FINEST_CELL_M, float(size.max()) / _MOST_CELLS)
@@ -225,7 +225,7 @@ def _judge_reports(
             beyond += 1
         elif vehicle.counts_from <= now + 1e-6:
             if old >= 0 and awake_at[old] <= now + 1e-6 and reaches(grid, old, x, y):
-                reach = math.sqrt(squared_distance(grid, old, x, y)) / grid.range_m[old]
+                reach = link_reach(grid, old, x, y)
                 mbps, served = mbps + _MBPS[round(reach * (len(_MBPS) - 1))], served + 1
             else:
                 failed[judged - served, 0], failed[judged - served, 1] = x, y

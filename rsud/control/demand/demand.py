@@ -65,7 +65,9 @@ class Demand:
 
     def moved_to(self, world: World) -> "Demand":
         old, zone = self.world.zone, world.zone
-        same_area = np.array_equal(self._is_ours, _cells_in_area(world))
+        same_area = np.array_equal(self._is_ours, _cells_in_area(world)) and world.coverage.is_like(
+            self.world.coverage
+        )
         if zone.config != old.config or zone.sites.records() != old.sites.records() or not same_area:
             return Demand(world, self.learnt)
         new = copy.copy(self)

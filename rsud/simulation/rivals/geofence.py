@@ -5,7 +5,7 @@ Counting those gives the energy and the coverage of every idle time at once.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +47,7 @@ class Geofence:
 
     def __init__(self, sites: Sites, setting: Setting, start: float) -> None:
         self.sites, self.setting, self.start = sites, setting, start
-        self._fences = Coverage(replace(sites, range_m=sites.range_m * setting.radius))
+        self._fences = Coverage(sites.circles(setting.radius))
         self._last_fix = np.full(len(sites), -np.inf)
 
     def is_on(self, now: float, fixes: Floats) -> Flags:

@@ -2,7 +2,6 @@
 
 import math
 from array import array
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +25,7 @@ def hour_of_day(t: Floats | Ints | float) -> Ints:
 class History:
     def __init__(self, sites: Sites, coverage: Coverage, period_s: float) -> None:
         self.sites, self.period_s, self.places = sites, period_s, Places(coverage)
-        self._fences = Coverage(replace(sites, range_m=sites.range_m * RADII[-1]))
+        self._fences = Coverage(sites.circles(RADII[-1]))
         self.first_tick, self.start, self._second = math.nan, -math.inf, 0
         self.step_s, self._steps, self._nearest = 1, array("q"), bytearray()
         self._random = np.random.default_rng(0)
