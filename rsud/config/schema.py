@@ -158,6 +158,7 @@ class Telemetry(Section, frozen=True):
     format: Literal["auto", "rsud", "cam", "bsm", "hfp", "owntracks", "gtfs-rt", "custom"] = "auto"
     id_wildcard: Annotated[int, Meta(ge=1)] | None = None  # which `+` of the topic names the vehicle
     fields: Fields | None = None
+    rsu_wildcard: Annotated[int, Meta(ge=1)] | None = None  # which `+` names the RSU that forwarded it
 
     def __post_init__(self) -> None:
         if not (_FILTER.fullmatch(self.topic) and self.topic.isprintable()):
@@ -165,8 +166,11 @@ class Telemetry(Section, frozen=True):
                 f"{self.topic!r} is no topic filter: put + alone in its level, # alone in the last, "
                 "and no $ in front"
             )
-        if (self.id_wildcard or 0) > self.topic.count("+"):
-            raise ValueError(f"id_wildcard is {self.id_wildcard}, but the topic has fewer +: count from 1")
+        for key, wildcard in ("id_wildcard", self.id_wildcard), ("rsu_wildcard", self.rsu_wildcard):
+            if (wildcard or 0) > self.topic.count("+"):
+                raise ValueError(f"{key} is {wildcard}, but the topic has fewer +: count from 1")
+        if self.rsu_wildcard and self.rsu_wildcard == self.id_wildcard:
+            raise ValueError("id_wildcard and rsu_wildcard name the same +: the vehicle is not the RSU")
         if (self.format == "custom") != (self.fields is not None):
             raise ValueError('format = "custom" and [telemetry.fields] go together: set both')
         if self.topic.startswith("rsud/") and (
