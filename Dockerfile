@@ -6,7 +6,7 @@ RUN pip install --no-cache-dir --constraint /src/constraints.txt '/src[metrics]'
     && rm -r /src \
     && useradd --system --uid 10001 rsud \
     && install -d -o rsud /var/cache/rsud /var/lib/rsud
-COPY config/rsud.toml config/sites.csv /etc/rsud/
+COPY rsud/starter/rsud.toml rsud/starter/sites.csv /etc/rsud/
 
 ENV NUMBA_CACHE_DIR=/var/cache/rsud STATE_DIRECTORY=/var/lib/rsud RSUD_CONFIG=/etc/rsud/rsud.toml
 USER 10001

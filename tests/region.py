@@ -16,7 +16,7 @@ class Region:
         folder = rig.folder / f"zones-of-{count}"
         plan_zones(sites, count, config=base).write(folder)
         self.brokers = [rig.broker()]
-        shipped = (REPOSITORY / "config/mosquitto/zone-bridge.conf").read_text()
+        shipped = (REPOSITORY / "rsud/starter/mosquitto/zone-bridge.conf").read_text()
         plain = re.sub(r"bridge_\w+file .*", "", shipped)
         bridged = plain.replace("central.example:8883", f"127.0.0.1:{self.brokers[0].port}")
         self.brokers += [rig.broker(f"allow_anonymous true\n{bridged}") for _ in range(count - 1)]

@@ -18,7 +18,7 @@ from rsud.errors import InputError, RunError
 from tests.bridge.parts import relays, write_bridge
 from tests.rig import REPOSITORY, ROOT, Client, accepts, need, place, rsud, wait_for, write_config
 
-SHIPPED = REPOSITORY / "config/mosquitto"
+SHIPPED = REPOSITORY / "rsud/starter/mosquitto"
 
 
 def make_keys(folder):

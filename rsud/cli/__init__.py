@@ -15,6 +15,7 @@ from rsud.cli import (
     decode,
     demo,
     generate,
+    init,
     plan,
     record,
     replay,
@@ -38,6 +39,7 @@ app = typer.Typer(
 )
 for command in (
     demo.demo,
+    init.init,
     run.run,
     check.check,
     status.status,

@@ -17,7 +17,7 @@ def bridge(
 ) -> None:
     """Switch real RSUs as the daemon commands, and switch them on whenever that is in doubt.
 
-    Example: rsud bridge --config config/bridge.toml
+    Example: rsud bridge --config bridge.toml
     """
     from rsud.bridge.service import Bridge, wake_all
     from rsud.bridge.settings import load_settings

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 def check(config: ConfigFile, as_json: AsJson = False) -> None:
     """Check a configuration and every file that it names.
 
-    Example: rsud check --config config/rsud.toml
+    Example: rsud check --config rsud.toml
     """
     import msgspec
 

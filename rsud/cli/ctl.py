@@ -32,7 +32,7 @@ def ctl(
 ) -> None:
     """Give the running daemon an order.
 
-    Example: rsud ctl pin r7 on --for 2h --config config/rsud.toml
+    Example: rsud ctl pin r7 on --for 2h --config rsud.toml
     """
     context.obj = config
 
@@ -50,7 +50,7 @@ def pin(
 ) -> None:
     """Hold an RSU on or off. Its vehicles are moved before it goes off.
 
-    Example: rsud ctl pin r7 off --for 30m --config config/rsud.toml
+    Example: rsud ctl pin r7 off --for 30m --config rsud.toml
     """
     found = re.fullmatch(r"(\d+\.?\d*) ?([smhd]?)", duration or "")
     if duration is not None and not (found and float(found[1])):
@@ -63,7 +63,7 @@ def pin(
 def release(context: typer.Context, rsu: Rsu, config: Config = None, as_json: AsJson = False) -> None:
     """Hand a pinned RSU back to the daemon.
 
-    Example: rsud ctl release r7 --config config/rsud.toml
+    Example: rsud ctl release r7 --config rsud.toml
     """
     _order(config or context.obj, as_json, do="release", rsu=rsu)
 
@@ -72,7 +72,7 @@ def release(context: typer.Context, rsu: Rsu, config: Config = None, as_json: As
 def pause(context: typer.Context, config: Config = None, as_json: AsJson = False) -> None:
     """Switch every RSU on, and keep it so until `resume`.
 
-    Example: rsud ctl pause --config config/rsud.toml
+    Example: rsud ctl pause --config rsud.toml
     """
     _order(config or context.obj, as_json, do="pause")
 
@@ -81,7 +81,7 @@ def pause(context: typer.Context, config: Config = None, as_json: AsJson = False
 def resume(context: typer.Context, config: Config = None, as_json: AsJson = False) -> None:
     """End a pause.
 
-    Example: rsud ctl resume --config config/rsud.toml
+    Example: rsud ctl resume --config rsud.toml
     """
     _order(config or context.obj, as_json, do="resume")
 
@@ -90,7 +90,7 @@ def resume(context: typer.Context, config: Config = None, as_json: AsJson = Fals
 def gamma(context: typer.Context, value: float, config: Config = None, as_json: AsJson = False) -> None:
     """Set the watts paid per unit of poor service, until the next restart.
 
-    Example: rsud ctl gamma 30 --config config/rsud.toml
+    Example: rsud ctl gamma 30 --config rsud.toml
     """
     if not 0 <= value <= 1e6:
         raise InputError(f"gamma {value:g}: give a number from 0 to 1000000")

@@ -16,7 +16,7 @@ def decode(
 ) -> None:
     """Print each usable report of a feed as a JSON line, and count the others by reason.
 
-    Example: rsud decode sim_feeds/night.fcd.xml
+    Example: rsud decode day.fcd.xml
     """
     import json
     import sys

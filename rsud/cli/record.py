@@ -25,7 +25,7 @@ def record(
 ) -> None:
     """Write the telemetry that the daemon would hear to a file.
 
-    Example: rsud record monday.rsud.gz --config config/rsud.toml --duration 60
+    Example: rsud record monday.rsud.gz --config rsud.toml --duration 60
     """
     from contextlib import closing
 

@@ -21,7 +21,7 @@ def replay(
 ) -> None:
     """Publish a feed's telemetry to the broker, with its own timing.
 
-    Example: rsud replay sim_feeds/day.fcd.xml --config config/rsud.toml --loop
+    Example: rsud replay day.fcd.xml --config rsud.toml --loop
     """
     from itertools import chain, islice
 

@@ -13,7 +13,7 @@ def run(
 ) -> None:
     """Run the daemon. SIGHUP reloads the configuration; SIGTERM switches every RSU on and stops.
 
-    Example: rsud run --config config/rsud.toml
+    Example: rsud run --config rsud.toml
     """
     # Until the event loop takes over: nothing is commanded yet, so there is nothing to undo.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))

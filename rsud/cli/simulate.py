@@ -59,7 +59,7 @@ def simulate(
 ) -> None:
     """Play a feed through the controller, with no broker, and say what it covers and saves.
 
-    Example: rsud simulate sim_feeds/day.fcd.xml --config config/rsud.toml --compare --gamma 0,10
+    Example: rsud simulate day.fcd.xml --config rsud.toml --compare --gamma 0,10
     """
     import msgspec
 

@@ -20,7 +20,7 @@ def status(
 ) -> None:
     """Show the daemon's state. Exit 0 if it is online and finishing cycles, and 1 if not.
 
-    Example: rsud status --config config/rsud.toml
+    Example: rsud status --config rsud.toml
     """
     from rsud.config import load_config
 

@@ -6,7 +6,7 @@ from rsud.cli.plan import cycles, replicas, services, zones
 
 app = typer.Typer(
     help="Site services, ring sites to hubs, place replicas, and split a region into zones.",
-    epilog="Example: rsud plan zones config/sites.csv --count 2 --out zones",
+    epilog="Example: rsud plan zones sites.csv --count 2 --out zones",
     no_args_is_help=True,
     rich_markup_mode=None,
 )

@@ -21,7 +21,7 @@ def zones(
 ) -> None:
     """Split a region into zones, and write an area, a site list and a configuration for each.
 
-    Example: rsud plan zones config/sites.csv --count 2 --out zones
+    Example: rsud plan zones sites.csv --count 2 --out zones
     """
     from rsud.planning.output import check_outputs
     from rsud.planning.zones import plan_zones
