@@ -46,7 +46,16 @@ def test_the_daemon_imports_no_extra_and_no_planning():
     code = "import sys, rsud.cli, rsud.daemon.service; print(*sys.modules)"
     modules = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "numba" in modules
-    assert not modules & {"rsud.planning", "highspy", "matplotlib", "networkx", "pysnmp", "amqtt"}
+    assert not modules & {
+        "rsud.planning",
+        "rsud.reach",
+        "shapely",
+        "highspy",
+        "matplotlib",
+        "networkx",
+        "pysnmp",
+        "amqtt",
+    }
 
 
 def test_every_configuration_key_is_in_the_manual():

@@ -11,6 +11,7 @@ from rsud import __version__
 from rsud.cli import (
     bridge,
     check,
+    coverage,
     ctl,
     decode,
     demo,
@@ -44,6 +45,7 @@ for command in (
     check.check,
     status.status,
     bridge.bridge,
+    coverage.coverage,
     simulate.simulate,
     record.record,
     replay.replay,

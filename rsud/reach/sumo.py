@@ -1,0 +1,89 @@
+"""The buildings of a SUMO polygon file, as polyconvert and netedit write it."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from xml.parsers import expat
+
+import numpy as np
+
+from rsud.arrays import Floats
+from rsud.config.schema import Feeds
+from rsud.errors import InputError, require
+from rsud.geo import Plane
+from rsud.text import read_text
+
+Element = tuple[int, dict[str, str]]  # its line, and its attributes
+_WIDEST_DEGREES = 0.1  # a polygon that is wider is in metres
+
+
+def sumo_footprints(path: Path, feeds: Feeds, skipped: Counter[str]) -> Iterator[tuple[str, list[object]]]:
+    elements = _elements(path)
+    to_degrees = None
+    for line, poly in elements["poly"]:
+        if poly.get("type", "").partition(".")[0] not in ("building", ""):
+            skipped["of another type than building"] += 1
+            continue
+        try:
+            ring = np.array([_pair(corner) for corner in poly["shape"].split()]).reshape(-1, 2)
+        except (KeyError, ValueError) as error:
+            raise InputError(f"{path}, line {line}: the shape is no list of x,y: write it again") from error
+        if len(ring) and not _in_degrees(poly, ring):
+            to_degrees = to_degrees or _projection(path, line, elements["location"], feeds)
+            ring = to_degrees(ring)
+        yield f"line {line}", [ring.tolist()]
+
+
+def _pair(text: str) -> tuple[float, float]:
+    x, y, *_ = text.split(",")
+    return float(x), float(y)
+
+
+def _in_degrees(poly: dict[str, str], ring: Floats) -> bool:
+    if "geo" in poly:
+        return poly["geo"].lower() in ("1", "true", "yes", "on", "x")
+    return bool((np.abs(ring) <= 180).all() and np.ptp(ring, axis=0).max() < _WIDEST_DEGREES)
+
+
+def _projection(path: Path, line: int, locations: list[Element], feeds: Feeds) -> Callable[[Floats], Floats]:
+    """From the network's metres to longitude and latitude."""
+    for at, location in locations:
+        if location.get("projParameter", "!") in ("!", "-", "."):
+            continue
+        pyproj = require("pyproj", "coverage")
+        try:
+            shift, proj = _pair(location.get("netOffset", "0,0")), pyproj.Proj(location["projParameter"])
+        except (RuntimeError, ValueError) as error:
+            raise InputError(
+                f"{path}, line {at}: its netOffset or projParameter is not usable: "
+                "copy <location> from the network"
+            ) from error
+        return lambda ring: np.column_stack(proj(*(ring - shift).T, inverse=True))
+    if feeds.origin_lat is None or feeds.origin_lon is None:
+        raise InputError(
+            f"{path}, line {line}: the shape is in metres, and no <location> has a projection: run "
+            "polyconvert with --proj.plain-geo, or set feeds.origin_lat and feeds.origin_lon"
+        )
+    plane = Plane(feeds.origin_lat, feeds.origin_lon)
+    return lambda ring: np.column_stack(plane.degrees(*ring.T)[::-1])
+
+
+def _elements(path: Path) -> dict[str, list[Element]]:
+    parser = expat.ParserCreate()
+    found: dict[str, list[Element]] = {"poly": [], "location": []}
+
+    def element(name: str, attributes: dict[str, str]) -> None:
+        if name in found:
+            found[name].append((parser.CurrentLineNumber, attributes))
+
+    def entity(*_: object) -> None:
+        raise expat.ExpatError("it declares an entity")
+
+    parser.StartElementHandler, parser.EntityDeclHandler = element, entity
+    try:
+        parser.Parse(read_text(path).lstrip(), True)
+    except expat.ExpatError as error:
+        raise InputError(
+            f"{path}, line {parser.CurrentLineNumber}: not usable SUMO polygons ({error}): write them again"
+        ) from error
+    return found
