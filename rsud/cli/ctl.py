@@ -16,6 +16,9 @@ _UNITS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 # Either before the order or after it.
 Config = Annotated[Path | None, typer.Option("--config", "-c", help="The configuration (TOML).")]
 Rsu = Annotated[str, typer.Argument(help="The RSU's id.")]
+Duration = Annotated[
+    str | None, typer.Option("--for", help="Such as 90, 15m, 2h or 1d.  [default: until released]")
+]
 
 
 class State(StrEnum):
@@ -42,9 +45,7 @@ def pin(
     context: typer.Context,
     rsu: Rsu,
     state: State,
-    duration: Annotated[
-        str | None, typer.Option("--for", help="Such as 90, 15m, 2h or 1d.  [default: until released]")
-    ] = None,
+    duration: Duration = None,
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
@@ -52,16 +53,27 @@ def pin(
 
     Example: rsud ctl pin r7 off --for 30m --config rsud.toml
     """
-    found = re.fullmatch(r"(\d+\.?\d*) ?([smhd]?)", duration or "")
-    if duration is not None and not (found and float(found[1])):
-        raise InputError(f"--for {duration}: write a time above 0, such as 90, 15m, 2h or 1d")
-    seconds = found and float(found[1]) * _UNITS[found[2]]
-    _order(config or context.obj, as_json, do="pin", rsu=rsu, state=state.value, for_s=seconds)
+    _order(config or context.obj, as_json, do="pin", rsu=rsu, state=state.value, for_s=_seconds(duration))
+
+
+@app.command()
+def hands_off(
+    context: typer.Context,
+    rsu: Rsu,
+    duration: Duration = None,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Leave an RSU to a technician: nothing switches it, and its vehicles are moved away.
+
+    Example: rsud ctl hands-off r7 --for 2h --config config/rsud.toml
+    """
+    _order(config or context.obj, as_json, do="hands_off", rsu=rsu, for_s=_seconds(duration))
 
 
 @app.command()
 def release(context: typer.Context, rsu: Rsu, config: Config = None, as_json: AsJson = False) -> None:
-    """Hand a pinned RSU back to the daemon.
+    """End an RSU's pin and its hands-off order.
 
     Example: rsud ctl release r7 --config rsud.toml
     """
@@ -95,6 +107,13 @@ def gamma(context: typer.Context, value: float, config: Config = None, as_json: 
     if not 0 <= value <= 1e6:
         raise InputError(f"gamma {value:g}: give a number from 0 to 1000000")
     _order(config or context.obj, as_json, do="gamma", value=value)
+
+
+def _seconds(duration: str | None) -> float | None:
+    found = re.fullmatch(r"(\d+\.?\d*) ?([smhd]?)", duration or "")
+    if duration is not None and not (found and float(found[1])):
+        raise InputError(f"--for {duration}: write a time above 0, such as 90, 15m, 2h or 1d")
+    return float(found[1]) * _UNITS[found[2]] if found else None
 
 
 def _order(path: Path | None, as_json: bool, **order: object) -> None:

@@ -80,6 +80,7 @@ def _rows(state: dict[str, Any]) -> list[tuple[str, object]]:
         f"{rsu} {pin['state']}" + (f" for {pin['left_s']} s" if pin["left_s"] else "")
         for rsu, pin in state["pins"].items()
     ]
+    alone = [rsu + (f" for {left:.0f} s" if left else "") for rsu, left in state.get("hands_off", {}).items()]
     return [
         ("state", f"online, {cycle['mode']}"),
         ("RSUs on", f"{cycle['rsus_on']} of {state['rsus']}, {cycle['watts']:.0f} W"),
@@ -90,6 +91,7 @@ def _rows(state: dict[str, Any]) -> list[tuple[str, object]]:
         ("gamma", f"{state['gamma']:g}"),
         ("energy saved", f"{saved / 1000:.3f} kWh ({share:.1%}) in {energy['seconds'] / 3600:.1f} h"),
         ("pinned", ", ".join(pins) or "none"),
+        ("hands off", ", ".join(alone) or "none"),
         ("faulty", ", ".join(state["faulty"]) or "none"),
         ("refused", ", ".join(f"{count} {reason}" for reason, count in state["refused"].items()) or "none"),
         *(("warning", text) for text in state.get("warnings", {}).values()),

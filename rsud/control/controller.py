@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from rsud.arrays import Ints
 from rsud.control.choice.audit import Audit
 from rsud.control.choice.chooser import Choice
 from rsud.control.choice.dispatch import Dispatch
@@ -16,8 +17,9 @@ from rsud.control.decision import Decision
 from rsud.control.demand.demand import Demand
 from rsud.control.demand.learnt import Learnt
 from rsud.control.modes import Listening, Mode
-from rsud.control.rsus.orders import Orders, Rule
+from rsud.control.rsus.orders import TAKES_OUT, Orders, Rule
 from rsud.control.rsus.roadside import Roadside
+from rsud.control.rsus.wake_times import WakeTimes
 from rsud.control.tick import Tick
 from rsud.control.tracking.fleet import survey
 from rsud.control.tracking.observer import Observer
@@ -35,7 +37,7 @@ class Controller:
         self.demand = Demand(world, learnt)
         self.audit, self.steering, self.dispatch = Audit(world.coverage), Steering(), Dispatch(world)
         self.rsus, self.orders = Roadside(zone.sites, zone.config.control), Orders()
-        self.inbox = self.observer.inbox
+        self.inbox, self.wake_times = self.observer.inbox, WakeTimes()
         self.seq, self.mode = 0, Mode.LISTENING
         self.tick: Tick | None = None
         self._choice: Choice | None = None
@@ -52,7 +54,8 @@ class Controller:
     def warnings(self) -> dict[str, str]:
         """By key: the settings that cannot be kept to, or that do harm."""
         trouble = self.steering.trouble(self.world, self.observer.pace)
-        return self.observer.warnings() | ({"control.coverage_target": trouble} if trouble else {})
+        warnings = self.observer.warnings() | self.wake_times.warnings(self.zone.sites)
+        return warnings | ({"control.coverage_target": trouble} if trouble else {})
 
     def prepare(self, now: float) -> Job | None:
         """Returns the problem to solve, unless every RSU has to be on anyway."""
@@ -71,7 +74,7 @@ class Controller:
         if self._choice:
             staying = self._choice.carry_out(solution)
         else:
-            staying = np.ones(len(sites), np.bool_)
+            staying = tick.rule != Rule.HANDS_OFF.value
             rsus.switch_on(staying, "silence" if self.mode is Mode.SILENT else self.mode.value)
         names = self.observer.tracks.ids
         assignments, figures = self.dispatch.settle(tick, rsus, staying, names, solution is not None)
@@ -82,7 +85,7 @@ class Controller:
             **figures,
             "rsus_on": int(np.count_nonzero(rsus.is_on)),
             "switches": len(decision.switches),
-            "watts": round(sites.watts(rsus.is_on), 3),
+            "watts": round(sites.watts(rsus.is_on | rsus.hands_off), 3),  # claim no unknown saving
             "cost": solution and round(solution.cost, 3),
             "bound": solution and solution.bound and round(solution.bound, 3),
         }
@@ -103,8 +106,8 @@ class Controller:
         self.mode = Mode.PAUSED if self.orders.paused else mode
         # No RSU goes off before every vehicle has heard its assignment from this run.
         self.dispatch.tell_everyone |= self.mode is Mode.RUNNING and was is not Mode.RUNNING
-        rule = self.orders.rules(self.zone.sites, self.rsus.faulty, now)
-        world.coverage.grid.usable[:] = ~self.rsus.faulty & (rule != Rule.PINNED_OFF.value)
+        rule = self._rules(now)
+        world.coverage.grid.usable[:] = ~self.rsus.faulty & ~TAKES_OUT[rule]
 
         unix_time = now + tracks.unix_offset
         self.demand.watch(legs, len(tracks.table), unix_time, mode)
@@ -112,6 +115,14 @@ class Controller:
         fleet = survey(tracks, self.zone, world.coverage, now, world.longest_lead_s + world.horizon_s)
         link_cost = link_costs(world, self.gamma, fleet.links, fleet.service)
         return Tick(self.seq, now, unix_time, self.gamma, rule, fleet, link_cost, visits)
+
+    def _rules(self, now: float) -> Ints:
+        """An RSU that serves nobody is left alone at once. The dispatch first empties one that is awake."""
+        rule = self.orders.rules(self.zone.sites, self.rsus.faulty, now)
+        is_ordered = rule == Rule.HANDS_OFF.value
+        self.rsus.leave_alone(is_ordered > self.rsus.awake)
+        self.rsus.take_back(~is_ordered)
+        return rule
 
     # Between ticks.
 
@@ -129,6 +140,7 @@ class Controller:
         self.steering.excused_until = now + self.world.longest_lead_s
         if is_in_doubt:
             self.rsus.doubt()
+        self._rules(now)
         every = np.ones(len(self.zone.sites), np.bool_)
         self.rsus.repeat_on(every, reason)
         self.rsus.switch_on(every, reason)
@@ -164,7 +176,9 @@ class Controller:
 
     def _decision(self, now: float) -> Decision:
         switches, self.rsus.switches = self.rsus.switches, []
-        return Decision(self.seq, self.rsus.outbox.due(self.rsus.is_on, now), switches)
+        commands = self.rsus.outbox.due(self.rsus.is_on, self.rsus.hands_off, now)
+        left_s = {rsu: end - now for rsu, end in self.orders.hands_off.items() if math.isfinite(end)}
+        return Decision(self.seq, commands, switches, hands_off_s=left_s)
 
     def _excuse_deafness(self, now: float) -> None:
         """Ticks are missed only in an outage or a freeze, and then nobody could be heard."""

@@ -122,7 +122,7 @@ class Core:
             elif topic == self.topics.order and not retained and not self.dry_run:
                 self._obey(decode_object(payload))
             elif topic.startswith(root + "rsu/") and topic.endswith("/state"):
-                self._hear_state(self.topics.subject(topic), decode_object(payload).get("state"), retained)
+                self._hear_state(self.topics.subject(topic), decode_object(payload), retained)
         self.intake.receive(telemetry)
 
     def leave(self) -> None:
@@ -234,11 +234,16 @@ class Core:
             log.warning("status_overwritten", instance=str(status.get("instance"))[:100])
             self._all_on("status_overwritten", is_in_doubt=not is_own)
 
-    def _hear_state(self, rsu: str, state: object, retained: bool) -> None:
-        if state not in _RSU_STATES or rsu not in self.controller.zone.sites.index:
+    def _hear_state(self, rsu: str, report: dict[str, Any], retained: bool) -> None:
+        state, sites = report.get("state"), self.controller.zone.sites
+        if state not in _RSU_STATES or rsu not in sites.index:
             self.controller.inbox.refused["bad_state"] += 1
         elif state == "fault" or not retained:  # old good news is no news
             self.controller.hear(rsu, str(state), time.monotonic())
+            if self.controller.wake_times.hear(rsu, took_s := report.get("woke_in_s"), sites):
+                log.warning(
+                    "wake_too_slow", rsu=rsu, woke_in_s=took_s, wake_s=float(sites.wake_s[sites.index[rsu]])
+                )
 
     def _obey(self, order: dict[str, Any]) -> None:
         self._check_lease()  # or the renewal below would hide a lapse

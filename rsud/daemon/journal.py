@@ -10,7 +10,7 @@ from rsud.control.controller import Controller
 from rsud.control.decision import Decision
 from rsud.control.modes import Mode
 from rsud.daemon.snapshot import Snapshot, take_snapshot
-from rsud.daemon.state import Energy, pins_left
+from rsud.daemon.state import Energy, hands_off_left, pins_left
 from rsud.log import log
 
 _WARN_EVERY_S = 600.0
@@ -71,6 +71,7 @@ class Journal:
             "paused": orders.paused,
             "ordered_gamma": orders.gamma,
             "pins": pins,
+            "hands_off": hands_off_left(orders),
             "faulty": sorted(self._faulty),
             "refused": dict(controller.inbox.refused),
         }
@@ -97,6 +98,6 @@ class Journal:
         faulty = {sites.ids[n] for n in np.flatnonzero(self.controller.rsus.faulty)}
         for rsu in faulty - self._faulty:
             log.warning("rsu_fault", rsu=rsu)
-        for rsu in (self._faulty - faulty) & sites.index.keys():
+        for rsu in (self._faulty - faulty - self.controller.orders.hands_off.keys()) & sites.index.keys():
             log.info("rsu_recovered", rsu=rsu)
         self._faulty = faulty

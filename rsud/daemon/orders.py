@@ -4,6 +4,7 @@ import math
 from typing import Annotated, Any, Literal
 
 import msgspec
+import numpy as np
 from msgspec import Meta, Struct
 
 from rsud.control.controller import Controller
@@ -27,6 +28,11 @@ class PinOrder(_Order):
     for_s: Annotated[float, Meta(gt=0, le=1e9)] | None = None
 
 
+class HandsOffOrder(_Order, tag="hands_off"):
+    rsu: str
+    for_s: Annotated[float, Meta(gt=0, le=1e9)] | None = None
+
+
 class ReleaseOrder(_Order):
     rsu: str
 
@@ -43,14 +49,17 @@ class GammaOrder(_Order):
     value: Annotated[float, Meta(ge=0, le=1e6)]
 
 
+_AnyOrder = PinOrder | HandsOffOrder | ReleaseOrder | PauseOrder | ResumeOrder | GammaOrder
+
+
 def obey(controller: Controller, document: dict[str, Any], now: float) -> str:
     """Carry out an order and say what was done. Raises InputError for one that cannot be."""
     try:
-        order = msgspec.convert(document, PinOrder | ReleaseOrder | PauseOrder | ResumeOrder | GammaOrder)
+        order = msgspec.convert(document, _AnyOrder)
     except msgspec.ValidationError as error:
         raise InputError(f"not an order: {str(error)[:200]}") from error
-    sites, pins = controller.zone.sites, controller.orders.pins
-    if isinstance(order, PinOrder | ReleaseOrder) and order.rsu not in sites.index:
+    sites, pins, hands_off = controller.zone.sites, controller.orders.pins, controller.orders.hands_off
+    if isinstance(order, PinOrder | HandsOffOrder | ReleaseOrder) and order.rsu not in sites.index:
         hint = suggest(order.rsu[:200], sites.ids) if len(sites) <= 12 else "`rsud check --json` lists them"
         raise InputError(f"no RSU {order.rsu[:200]!r}: {hint}")
     match order:
@@ -61,9 +70,18 @@ def obey(controller: Controller, document: dict[str, Any], now: float) -> str:
             wear, n = controller.rsus.wear, sites.index[rsu]
             is_spent = state == "off" and wear.wakes[n] >= wear.limit[n]
             but = ", but stays on until max_wakes_per_day leaves it a wake" if is_spent else ""
+            but = ", but is left alone while its hands-off order lasts" if rsu in hands_off else but
             return f"{rsu} is pinned {state}" + (f" for {seconds:g} s" if seconds else "") + but
+        case HandsOffOrder(rsu=rsu, for_s=seconds):
+            hands_off[rsu], rsus, n = now + (seconds or math.inf), controller.rsus, sites.index[rsu]
+            if rsus.hands_off[n]:  # the bridge has to hear of the new end
+                rsus.outbox.forget(np.array([n]))
+            how = ", once its vehicles have moved" if rsus.awake[n] else ""
+            how = how if rsus.is_on[n] or rsus.hands_off[n] else ", and it is asleep now"
+            return f"{rsu} is left alone" + (f" for {seconds:g} s" if seconds else "") + how
         case ReleaseOrder(rsu=rsu):
-            return f"{rsu} is released" if pins.pop(rsu, None) else f"{rsu} was not pinned"
+            ended = pins.pop(rsu, None), hands_off.pop(rsu, None)
+            return f"{rsu} is released" if any(ended) else f"{rsu} was not pinned"
         case GammaOrder(value=value):
             controller.orders.gamma = value
             return f"gamma is {value:g} until the next restart"

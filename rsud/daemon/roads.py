@@ -7,8 +7,8 @@ from collections.abc import Callable
 from rsud.config import Config
 from rsud.control.demand.learnt import Learnt
 from rsud.control.demand.stored import encode, read_learnt, stored
-from rsud.daemon.files import set_aside, state_folder, write_atomically
 from rsud.errors import InputError
+from rsud.files import set_aside, state_folder, write_atomically
 from rsud.log import log
 from rsud.threads import in_thread
 from rsud.topics import escape
@@ -18,7 +18,7 @@ _FIRST_S, _EVERY_S = 3_600.0, 6 * 3_600.0  # between two writes: flash wears
 
 class RoadsFile:
     def __init__(self, config: Config) -> None:
-        self.path = state_folder(config) / f"roads-{escape(config.zone)}.bin"
+        self.path = state_folder(config.state_dir) / f"roads-{escape(config.zone)}.bin"
 
     def load(self) -> Learnt | None:
         if not os.path.isfile(self.path):  # noqa: PTH113  # never raises

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from rsud.arrays import Flags, Floats, Ints
 from rsud.control.controller import Controller
-from rsud.control.rsus.orders import Rule
+from rsud.control.rsus.orders import TAKES_OUT, Rule
 from rsud.daemon.state import Energy
 from rsud.network.zone import Zone
 
@@ -73,7 +73,7 @@ def take_snapshot(
         rsus.is_on,
         rsus.awake,
         rsus.faulty,
-        (tick.rule == Rule.PINNED_ON) | (tick.rule == Rule.PINNED_OFF),
+        (tick.rule == Rule.PINNED_ON) | TAKES_OUT[tick.rule],
         controller.demand.steadiness > 0.5,
         Vehicles(fleet.key[own], fleet.xy[own], fleet.facing[own], demand, controller.dispatch.rsu[own]),
     )

@@ -17,8 +17,8 @@ from rsud.config import Config
 from rsud.control.choice.steering import Debt
 from rsud.control.controller import Controller
 from rsud.control.rsus.orders import Orders, Pin
-from rsud.daemon.files import set_aside, state_folder, write_atomically
 from rsud.daemon.wakes import Wakes, wakes_to_save
+from rsud.files import set_aside, state_folder, write_atomically
 from rsud.log import log
 from rsud.text import read_text
 from rsud.threads import in_thread
@@ -52,6 +52,7 @@ class Saved(Struct):
     # Since version 2.
     wakes: dict[str, Wakes] = field(default_factory=dict)
     misses: Debt | None = None
+    hands_off: dict[str, float | None] = field(default_factory=dict)  # seconds left
 
 
 Saving = tuple[Saved, Callable[[], None]]  # and what to call once it is on disk
@@ -65,10 +66,16 @@ def pins_left(orders: Orders) -> dict[str, PinLeft]:
     }
 
 
+def hands_off_left(orders: Orders) -> dict[str, float | None]:
+    now = time.monotonic()
+    return {rsu: round(end - now, 1) if math.isfinite(end) else None for rsu, end in orders.hands_off.items()}
+
+
 def saving_of(controller: Controller, energy: Energy, is_last: bool) -> Saving:
     orders, (wakes, on_disk) = controller.orders, wakes_to_save(controller.rsus, is_last)
     misses = copy.copy(controller.steering.debt)
-    return Saved(2, time.time(), orders.paused, pins_left(orders), copy.copy(energy), wakes, misses), on_disk
+    pins, hands_off = pins_left(orders), hands_off_left(orders)
+    return Saved(2, time.time(), orders.paused, pins, copy.copy(energy), wakes, misses, hands_off), on_disk
 
 
 def orders_of(saved: Saved, age_s: float) -> Orders:
@@ -77,7 +84,8 @@ def orders_of(saved: Saved, age_s: float) -> Orders:
         rsu: Pin(pin.state == "on", math.inf if pin.left_s is None else since + pin.left_s)
         for rsu, pin in saved.pins.items()
     }
-    return Orders(saved.paused, pins=pins)
+    hands_off = {rsu: math.inf if left is None else since + left for rsu, left in saved.hands_off.items()}
+    return Orders(saved.paused, pins=pins, hands_off=hands_off)
 
 
 def from_status(status: dict[str, Any]) -> Saved | None:
@@ -89,7 +97,7 @@ def from_status(status: dict[str, Any]) -> Saved | None:
 
 
 def state_path(config: Config) -> Path:
-    return state_folder(config) / f"state-{escape(config.zone)}.json"
+    return state_folder(config.state_dir) / f"state-{escape(config.zone)}.json"
 
 
 class StateFile:

@@ -8,7 +8,7 @@ import numpy as np
 from rsud.arrays import Flags, Floats, Ints, carry_over
 from rsud.control.choice.assignment import assign, await_relief
 from rsud.control.choice.roster import Roster
-from rsud.control.rsus.orders import Rule
+from rsud.control.rsus.orders import TAKES_OUT, Rule
 from rsud.control.rsus.roadside import Roadside
 from rsud.control.tick import Tick
 from rsud.control.world import World
@@ -48,9 +48,9 @@ class Dispatch:
     ) -> tuple[Assignments, dict[str, Any]]:
         """Returns the assignments to publish, and the figures of the cycle."""
         fleet, sites, awake = tick.fleet, self.world.zone.sites, rsus.awake
-        current, is_pinned_off = self.roster.of(fleet, len(names)), tick.rule == Rule.PINNED_OFF.value
+        current, is_taken_out = self.roster.of(fleet, len(names)), TAKES_OUT[tick.rule]
         rsu = assign(tick, current, awake, staying, self.world)
-        if self._may_drain(rsus, draining := awake & is_pinned_off, tick.now, is_solved):
+        if self._may_drain(rsus, draining := awake & is_taken_out, tick.now, is_solved):
             rsu = await_relief(tick, rsu, current, draining, self.world)
         self.rsu = rsu
         tell, handovers = self.roster.update(fleet, current, rsu, tick.seq, self.tell_everyone)
@@ -59,7 +59,8 @@ class Dispatch:
             self.load = np.bincount(rsu + 1, demand, len(sites) + 1)[1:].astype(np.float64)
         if np.count_nonzero(leaving := rsus.is_on > staying):
             idle = leaving & ~self.roster.in_use(len(sites))
-            rsus.switch_off(idle & is_pinned_off, "pinned")
+            rsus.leave_alone(idle & (tick.rule == Rule.HANDS_OFF.value))
+            rsus.switch_off(idle & is_taken_out, "pinned")
             rsus.switch_off(idle, "not_needed")
         told = zip(fleet.slot[tell].tolist(), rsu[tell].tolist(), strict=True)
         assignments = self._gone + [

@@ -27,6 +27,7 @@ class State(IntEnum):
     AWAKE = 3
     FAULTY = 4  # commanded on, and routed around
     FAULTY_ASLEEP = 5
+    HANDS_OFF = 6  # somebody else switches it, so it counts as covering nothing
 
 
 class Event(IntEnum):
@@ -37,6 +38,8 @@ class Event(IntEnum):
     FAILED = 4  # it reported a fault, is not on when it should be, or stopped confirming
     RECOVERED = 5  # it obeys again, or has been quiet for long enough to be tried
     DOUBTED = 6  # another daemon may have switched it off
+    LEFT_ALONE = 7
+    TAKEN_BACK = 8
 
 
 TRANSITIONS: dict[State, dict[Event, State]] = {
@@ -69,6 +72,9 @@ TRANSITIONS: dict[State, dict[Event, State]] = {
         Event.RECOVERED: State.ASLEEP,
     },
 }
+for _events in TRANSITIONS.values():  # from any of the above
+    _events[Event.LEFT_ALONE] = State.HANDS_OFF
+TRANSITIONS[State.HANDS_OFF] = {Event.TAKEN_BACK: State.CALLED}
 
 _NEXT = np.array([[TRANSITIONS[state].get(event, -1) for state in State] for event in Event])
 # Each of these, indexed by an array of states, gives a flag per RSU.

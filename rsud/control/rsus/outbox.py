@@ -12,7 +12,7 @@ import numpy as np
 from rsud.arrays import Flags, Ints, carry_over
 
 _RESEND_S = 2.0  # without an acknowledgement
-_UNKNOWN = -1
+_UNKNOWN, _HANDS_OFF = -1, 2
 _serials = itertools.count(1)
 
 
@@ -20,6 +20,7 @@ class Command(NamedTuple):
     rsu: str
     on: bool
     serial: int  # tells its acknowledgement from that of an earlier command
+    hands_off: bool = False  # `on` is then for a consumer that does not know this order
 
 
 class Outbox:
@@ -27,14 +28,14 @@ class Outbox:
 
     def __init__(self, ids: list[str]) -> None:
         self.ids, self.index = ids, {rsu: row for row, rsu in enumerate(ids)}
-        self._sent = np.full(len(ids), _UNKNOWN)  # the latest command: 1 for on, 0 for off
+        self._sent = np.full(len(ids), _UNKNOWN)  # the latest command: 0 for off, 1 for on, or _HANDS_OFF
         self._serial = np.zeros(len(ids), np.int64)
         self._resend_at = np.full(len(ids), math.inf)  # never, once the broker holds it
 
-    def due(self, is_on: Flags, now: float) -> list[Command]:
+    def due(self, is_on: Flags, hands_off: Flags, now: float) -> list[Command]:
         """They count as sent from now."""
         desired = np.ones(len(self.ids), np.int64)
-        desired[: len(is_on)] = is_on
+        desired[: len(is_on)] = np.where(hands_off, _HANDS_OFF, is_on)
         differs = self._sent != desired
         rows = (differs | (self._resend_at <= now)).nonzero()[0]
         if not len(rows):
@@ -42,7 +43,10 @@ class Outbox:
         self._serial[differs] = next(_serials)
         self._sent, self._resend_at[rows] = desired, now + _RESEND_S
         columns = rows.tolist(), desired[rows].tolist(), self._serial[rows].tolist()
-        return [Command(self.ids[row], bool(on), serial) for row, on, serial in zip(*columns, strict=True)]
+        return [
+            Command(self.ids[row], bool(what), serial, what == _HANDS_OFF)
+            for row, what, serial in zip(*columns, strict=True)
+        ]
 
     def acknowledge(self, command: Command) -> bool:
         """Whether this is still the RSU's latest command."""

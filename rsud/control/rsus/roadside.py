@@ -63,12 +63,16 @@ class Roadside:
         return IS_FAULTY[self.state]
 
     @cached_property
+    def hands_off(self) -> Flags:
+        return self.state == State.HANDS_OFF.value  # type: ignore[no-any-return]
+
+    @cached_property
     def awake_at(self) -> Floats:
         """When each could first serve; never, for one that is not on its way."""
         return np.where(IS_TRUSTED[self.state], self.delivered_at + self.sites.wake_s, math.inf)
 
     def switch_on(self, which: Flags, reason: str, for_traffic: bool = False) -> None:
-        if len(rsus := (which & ~self.is_on).nonzero()[0]):
+        if len(rsus := (which & ~self.is_on & ~self.hands_off).nonzero()[0]):
             self._advance(rsus, Event.SWITCHED_ON)
             self.has_minimum_time[rsus] = for_traffic
             self.wear.woken(rsus)
@@ -89,6 +93,18 @@ class Roadside:
             self.wear.sleeps[rsus] += 1
             self.switches += [Switch(self.sites.ids[n], False, reason) for n in rsus.tolist()]
 
+    def leave_alone(self, which: Flags) -> None:
+        if len(rsus := (which > self.hands_off).nonzero()[0]):
+            self._advance(rsus, Event.LEFT_ALONE)
+            self.is_delivered[rsus] = self.has_minimum_time[rsus] = self.complained[rsus] = False
+
+    def take_back(self, which: Flags) -> None:
+        """Nobody knows in what state these were left, so each is woken."""
+        if len(rsus := (which & self.hands_off).nonzero()[0]):
+            self._advance(rsus, Event.TAKEN_BACK)
+            self.wear.woken(rsus[self.wear.wakes[rsus] < self.wear.limit[rsus]])
+            self.switches += [Switch(self.sites.ids[n], True, "released") for n in rsus.tolist()]
+
     def doubt(self) -> None:
         """Another daemon may have had the zone, so every wake time starts again."""
         self._advance(IS_TRUSTED[self.state].nonzero()[0], Event.DOUBTED)
@@ -106,6 +122,8 @@ class Roadside:
         """Heed an RSU's own report of its state."""
         n = self.sites.index[rsu]
         this, state = np.array([n]), State(self.state[n])
+        if state is State.HANDS_OFF:
+            return
         is_due = (
             self.is_delivered[n] and now > self.delivered_at[n] + self.sites.wake_s[n] + self.control.period_s
         )
@@ -140,7 +158,7 @@ class Roadside:
         """The only way that a state changes."""
         if len(rsus):
             advance(self.state, rsus, event)
-            for derived in ("is_on", "awake", "faulty", "awake_at"):
+            for derived in ("is_on", "awake", "faulty", "hands_off", "awake_at"):
                 vars(self).pop(derived, None)
 
     def _fail(self, rsus: Ints, now: float) -> None:

@@ -1,18 +1,16 @@
-"""The daemon's own files. A power cut leaves the old one or the new one, and a damaged one is kept aside."""
+"""Files of state. A power cut leaves the old one or the new one, and a damaged one is kept aside."""
 
 import os
 import threading
 from contextlib import suppress
 from pathlib import Path
 
-from rsud.config import Config
-
 _writing = threading.Lock()
 
 
-def state_folder(config: Config) -> Path:
+def state_folder(configured: str | None = None) -> Path:
     home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111  # never raises
-    return Path(config.state_dir or os.environ.get("STATE_DIRECTORY", "").split(":")[0] or Path(home, "rsud"))
+    return Path(configured or os.environ.get("STATE_DIRECTORY", "").split(":")[0] or Path(home, "rsud"))
 
 
 def set_aside(path: Path) -> str:
