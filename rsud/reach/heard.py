@@ -1,6 +1,7 @@
 """The positions at which RSUs were heard, from a survey's table or from a feed."""
 
 import math
+import unicodedata
 from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -56,6 +57,9 @@ def read_forwarded(
 
 def _record(row: Row, sites: Sites) -> _Record:
     name, signal = row.text("rsu"), math.nan
+    if name not in sites.index:  # an accent can be stored in two ways that look the same
+        forms = unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name)
+        name = next((form for form in forms if form in sites.index), name)
     if name not in sites.index:
         remedy = suggest(name[:200], sites.ids)
         remedy = remedy if len(remedy) < 250 else "add it to the sites, or remove its rows"

@@ -38,6 +38,11 @@ def test_rsus_that_were_logged_in_turn_do_not_silence_each_other(tmp_path):
     assert all(result.reaches("a", *((x, 0) for x in range(300))))
 
 
+def test_an_id_matches_however_its_accents_are_stored(tmp_path):
+    survey = write_survey(tmp_path, [("Su\u0308d", 10)])
+    assert Result(write_config(tmp_path, {"Süd": 0}), "--survey", survey).reaches("Süd", (10, 0)) == [True]
+
+
 def test_a_measured_signal_gives_contours_and_a_margin(tmp_path):
     rows = [("a", x, f"{-62 - x / 10} dBm") for x in range(0, 300, 2)]
     options = write_config(tmp_path, SITES), "--survey", write_survey(tmp_path, rows, "RSU,Lat,Lon,RSSI")
