@@ -2,7 +2,7 @@ FROM python:3.11-slim
 
 COPY pyproject.toml constraints.txt README.md /src/
 COPY rsud /src/rsud
-RUN pip install --no-cache-dir --constraint /src/constraints.txt '/src[metrics]' \
+RUN pip install --no-cache-dir --constraint /src/constraints.txt '/src[metrics,websockets]' \
     && rm -r /src \
     && useradd --system --uid 10001 rsud \
     && install -d -o rsud /var/cache/rsud /var/lib/rsud

@@ -12,17 +12,19 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
+import msgspec
 from paho.mqtt.reasoncodes import ReasonCode
 
 from rsud.bus.security import password, tls_context
 from rsud.bus.wire import Received, Wire
 from rsud.config.schema import Mqtt
-from rsud.errors import InputError, RunError
+from rsud.errors import InputError, RunError, require
 from rsud.threads import in_thread
 
 _TIMEOUT_S = 5.0
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 2.0
 _GATHER_S, _FEW, _SMALL = 0.004, 400, 32_000  # messages and bytes of one read
+_MOST_FILTERS = 8  # in one packet; hosted brokers take no more
 
 
 @asynccontextmanager
@@ -33,7 +35,7 @@ async def connect(
     will: tuple[str, bytes] | None = None,
 ) -> AsyncIterator["Connection"]:
     """Raises RunError, with the cause, if that fails. Leaving by an exception fires the will."""
-    connection = Connection(settings, on_messages, name or new_name())
+    connection = Connection(settings, on_messages, settings.client_id or name or new_name())
     try:
         await connection.open(will)
         yield connection
@@ -44,6 +46,16 @@ async def connect(
 
 def new_name() -> str:
     return f"rsud-{secrets.token_hex(6)}"
+
+
+def as_guest(settings: Mqtt) -> Mqtt:
+    """For a command that shares the daemon's configuration: under the same id it would throw that off."""
+    own = settings.client_id and f"{settings.client_id}-{secrets.token_hex(3)}"
+    return msgspec.structs.replace(settings, client_id=own)
+
+
+def _in_packets(filters: list[str]) -> list[list[str]]:
+    return [filters[start : start + _MOST_FILTERS] for start in range(0, len(filters), _MOST_FILTERS)]
 
 
 async def keep_trying(attempt: Callable[[], Awaitable[object]], on_failure: Callable[[str], object]) -> None:
@@ -68,10 +80,12 @@ class Connection:
         self._answer: asyncio.Future[Any] = self._loop.create_future()
         self._heard = self._drained = time.monotonic()
         self._fd = -1
+        self._asked: dict[int | None, list[str]] = {}  # the filters of each unanswered SUBSCRIBE
+        self._refused: list[str] = []
         self._wire = wire = Wire(name)
         wire.connect_timeout = _TIMEOUT_S
         wire.on_connect = lambda _c, _d, _flags, code, _p: self._answered(code)
-        wire.on_subscribe = lambda _c, _d, _mid, codes, _p: self._answered(codes)
+        wire.on_subscribe = lambda _c, _d, number, codes, _p: self._subscribed(number, codes)
 
     @property
     def is_open(self) -> bool:
@@ -83,6 +97,9 @@ class Connection:
             wire.username_pw_set(settings.username, password(settings))
         if context := tls_context(settings):
             wire.tls_set_context(context)
+        if settings.transport == "websockets":
+            require("websockets", "websockets")
+            wire.wrap_socket = self._open_websocket
         if will:
             wire.will_set(*will, qos=1, retain=True)
         wire.on_socket_register_write = lambda *_: None  # the writing is done here
@@ -109,29 +126,54 @@ class Connection:
         try:
             code: ReasonCode = await self._await_answer()
         except RunError as error:
-            raise RunError(f"{error}, before the login: check mqtt.tls and the client certificate") from error
+            remedy = "check mqtt.tls, mqtt.transport and the client certificate"
+            raise RunError(f"{error}, before the login: {remedy}") from error
         if code.is_failure:
             remedy = "check mqtt.username and its password"
-            if not settings.username or password(settings) is None:
+            if code == "Client identifier not valid":
+                remedy = "set mqtt.client_id to one that it allows"
+            elif not settings.username or password(settings) is None:
                 remedy = "no password was given: set mqtt.username and mqtt.password_file"
             raise RunError(f"the broker at {self.address} refused the login ({code}): {remedy}")
         self._watch(time.monotonic())
 
+    def _open_websocket(self, sock: socket.socket) -> object:
+        from rsud.bus.websocket import WebSocket
+
+        websocket = WebSocket(sock, self.settings.host, self.settings.port, self.settings.websocket_path)
+        try:
+            websocket.shake_hands(_TIMEOUT_S)
+        except RunError as error:
+            raise RunError(
+                f"no WebSocket to the broker at {self.address} ({error}): "
+                "check mqtt.port, mqtt.tls and mqtt.websocket_path"
+            ) from error
+        return websocket
+
     async def subscribe(self, filters: list[str], qos: int = 0) -> None:
         if not filters:
             return
-        self._answer = self._loop.create_future()
-        self._wire.subscribe([(pattern, qos) for pattern in filters])
+        self._answer, self._refused = self._loop.create_future(), []
+        self._asked = {
+            self._wire.subscribe([(pattern, qos) for pattern in packet])[1]: packet
+            for packet in _in_packets(filters)
+        }
         self._write()
-        codes = await self._await_answer()
-        if refused := [pattern for pattern, code in zip(filters, codes, strict=False) if code.is_failure]:
+        if refused := await self._await_answer():
             raise RunError(
                 f"the broker refused the subscription to {', '.join(refused)}: allow it in its ACL"
             )
 
+    def _subscribed(self, number: int, codes: list[ReasonCode]) -> None:
+        answers = zip(self._asked.pop(number, []), codes, strict=False)
+        self._refused += [pattern for pattern, code in answers if code.is_failure]
+        if not self._asked:
+            self._answered(self._refused)
+
     def unsubscribe(self, filters: list[str]) -> None:
         if filters and self.is_open:
-            self._wire.unsubscribe(filters)
+            for packet in _in_packets(filters):
+                self._wire.unsubscribe(packet)
             self._write()
 
     def publish(

@@ -5,7 +5,7 @@ import ssl
 from pathlib import Path
 
 from rsud.config.schema import Mqtt
-from rsud.errors import InputError
+from rsud.errors import InputError, require
 from rsud.text import read_text
 
 
@@ -52,3 +52,5 @@ def tls_context(settings: Mqtt) -> ssl.SSLContext | None:
 def check_secrets(settings: Mqtt) -> None:
     password(settings)
     tls_context(settings)
+    if settings.transport == "websockets":
+        require("websockets", "websockets")

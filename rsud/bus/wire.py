@@ -30,7 +30,11 @@ class Wire(paho.Client):
         self._received: list[Received] = []
         self.unacknowledged: dict[int, Callable[[], object]] = {}  # by packet number: what its PUBACK calls
         self._number = _FIRST_NUMBER
+        self.wrap_socket: Callable[[Any], Any] = lambda sock: sock  # given the connected socket, after TLS
         self.on_message = self._take_from_paho
+
+    def _create_socket(self) -> Any:
+        return self.wrap_socket(super()._create_socket())
 
     def read(self) -> list[Received]:
         """The messages in one read of the socket. Raises OSError if the connection is gone."""

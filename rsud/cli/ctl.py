@@ -130,7 +130,7 @@ def _order(path: Path | None, as_json: bool, **order: object) -> None:
 
 async def _ask(path: Path, order: dict[str, object]) -> dict[str, Any]:
     from rsud.bus.codec import ENCODERS, decode_object
-    from rsud.bus.connection import connect, new_name
+    from rsud.bus.connection import as_guest, connect, new_name
     from rsud.bus.wire import Received
     from rsud.config import load_config
     from rsud.topics import Topics
@@ -143,7 +143,7 @@ async def _ask(path: Path, order: dict[str, object]) -> dict[str, Any]:
             if reply.pop("id", None) == name:
                 replies.put_nowait(reply)
 
-    async with connect(config.mqtt, hear, name) as connection:
+    async with connect(as_guest(config.mqtt), hear, name) as connection:
         await connection.subscribe([topics.reply])
         connection.publish(topics.order, ENCODERS["json"]({"id": name, **order}))
         try:

@@ -25,7 +25,7 @@ def replay(
     """
     from itertools import chain, islice
 
-    from rsud.bus.connection import connect
+    from rsud.bus.connection import as_guest, connect
     from rsud.bus.playback import play
     from rsud.config import load_config
     from rsud.feeds.reader import read_feed
@@ -37,7 +37,7 @@ def replay(
         with progress("Replaying") as show:
             messages = _heard_by(Routes(settings).filters, read_feed(feed, settings, show, skipped))
             first = list(islice(messages, 1))  # a bad feed is told before a bad broker
-            async with connect(settings.mqtt) as connection:
+            async with connect(as_guest(settings.mqtt)) as connection:
                 count = await play(connection, chain(first, messages), speed)
                 while loop and count:
                     await asyncio.sleep(1 / speed)

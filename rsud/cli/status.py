@@ -40,7 +40,7 @@ def status(
 async def _listen(config: "Config", seconds: float) -> dict[str, Any]:
     """A retained status may be stale, so only a fresh message shows that the daemon lives."""
     from rsud.bus.codec import decode_object
-    from rsud.bus.connection import connect
+    from rsud.bus.connection import as_guest, connect
     from rsud.bus.wire import Received
     from rsud.topics import Topics
 
@@ -56,7 +56,7 @@ async def _listen(config: "Config", seconds: float) -> dict[str, Any]:
             if "state" in state and (not retained or state["state"] != "online"):
                 known.set()
 
-    async with connect(config.mqtt, hear) as connection:
+    async with connect(as_guest(config.mqtt), hear) as connection:
         await connection.subscribe([topics.status, topics.cycle])
         with suppress(TimeoutError):
             await asyncio.wait_for(known.wait(), seconds)

@@ -30,8 +30,20 @@ class Mqtt(Section, frozen=True):
     ca_file: File | None = None
     cert_file: File | None = None
     key_file: File | None = None
+    client_id: Name | None = None
+    transport: Literal["tcp", "websockets"] = "tcp"
+    websocket_path: Name = "/mqtt"
 
     def __post_init__(self) -> None:
+        if self.client_id and not self.client_id.isprintable():
+            raise ValueError(f"client_id {self.client_id!r} holds a control character: remove it")
+        if not re.fullmatch(r"/[!-~]*", self.websocket_path):
+            raise ValueError(
+                f"websocket_path {self.websocket_path!r} is no path: begin it with /, "
+                "and percent-encode spaces and what is not ASCII"
+            )
+        if self.websocket_path != "/mqtt" and self.transport == "tcp":
+            raise ValueError('websocket_path is given but not used: set transport = "websockets"')
         if not self.tls and (self.ca_file or self.cert_file or self.key_file):
             raise ValueError("certificates are given but TLS is off: set tls = true")
         if self.key_file and not self.cert_file:

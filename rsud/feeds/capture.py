@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 
-from rsud.bus.connection import connect, keep_trying
+from rsud.bus.connection import as_guest, connect, keep_trying
 from rsud.bus.wire import Received
 from rsud.config import Config
 from rsud.errors import RunError
@@ -41,7 +41,7 @@ async def capture(
 
     async def listen() -> None:
         nonlocal is_lost
-        async with connect(config.mqtt, hear) as connection:
+        async with connect(as_guest(config.mqtt), hear) as connection:
             await connection.subscribe(filters)
             subscribed.set()
             is_lost = False
