@@ -14,7 +14,7 @@ RUN rsud warmup
 VOLUME /var/lib/rsud
 
 # Another processor than the builder's compiles again at the first start.
-HEALTHCHECK --interval=30s --timeout=15s --start-period=120s CMD ["rsud", "status"]
+HEALTHCHECK --interval=30s --timeout=15s --start-period=120s CMD ["rsud", "health"]
 # The exec form, so that SIGTERM reaches the daemon and it switches every RSU on.
 ENTRYPOINT ["rsud"]
 CMD ["run"]

@@ -42,6 +42,10 @@ class Shipped:
         self.process = subprocess.Popen([need("mosquitto"), "-c", keys / "mosquitto.conf"])
         self.mqtt = self.by_password("rsud")
 
+    def close(self):
+        self.process.kill()
+        self.process.wait()
+
     def secret(self, name):
         return (self.keys / f"{name}.password").read_text().strip()
 
@@ -80,8 +84,7 @@ def broker(tmp_path_factory):
         wait_for(lambda: accepts(broker.tls_port))
         yield broker
     finally:
-        broker.process.kill()
-        broker.process.wait()
+        broker.close()
 
 
 @pytest.fixture(scope="module")

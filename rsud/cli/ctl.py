@@ -1,5 +1,6 @@
 import asyncio
 import re
+from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -119,13 +120,27 @@ def _seconds(duration: str | None) -> float | None:
 def _order(path: Path | None, as_json: bool, **order: object) -> None:
     if path is None:
         raise InputError("no configuration: give --config, or set RSUD_CONFIG")
-    reply = asyncio.run(_ask(path, order))
+    reply = _ask_locally(path, order) or asyncio.run(_ask(path, order))
     if as_json:
         print_json(reply)
     if not reply.get("ok"):
         raise InputError(str(reply.get("message")))
     if not as_json:
         print(printable(str(reply.get("message"))))
+
+
+def _ask_locally(path: Path, order: dict[str, object]) -> dict[str, Any] | None:
+    """This comes first, as a second client with the daemon's certificate may throw it off the broker."""
+    from rsud.config import load_config
+    from rsud.daemon.local.client import ask, find_daemon
+
+    found = find_daemon(load_config(path), _ANSWER_S)
+    if not (found and found.has_zone):
+        return None
+    with suppress(OSError):
+        if reply := ask(found.path, order, _ANSWER_S):
+            return reply
+    raise RunError("no answer from the daemon on this machine: see `rsud health`, and its log")
 
 
 async def _ask(path: Path, order: dict[str, object]) -> dict[str, Any]:

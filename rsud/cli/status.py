@@ -1,4 +1,5 @@
 import asyncio
+import time
 from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -25,8 +26,9 @@ def status(
     from rsud.config import load_config
 
     settings = load_config(config)
+    seconds = timeout or settings.control.lease / 2
     try:
-        state = asyncio.run(_listen(settings, timeout or settings.control.lease / 2))
+        state = _ask_locally(settings, seconds) or asyncio.run(_listen(settings, seconds))
     except RunError as error:
         state = {"state": "unreachable", "cause": str(error)}
     healthy = state["state"] == "online"
@@ -35,6 +37,18 @@ def status(
     else:
         print_table([("zone", settings.zone), *_rows(state)])
     raise typer.Exit(0 if healthy else 1)
+
+
+def _ask_locally(config: "Config", seconds: float) -> dict[str, Any] | None:
+    """This comes first, as a second client with the daemon's certificate may throw it off the broker."""
+    from rsud.daemon.local.client import find_daemon
+
+    end = time.monotonic() + seconds
+    while (found := find_daemon(config, min(seconds, 3600))) and found.has_zone:
+        if found.status["state"] == "online" or time.monotonic() >= end:
+            return found.status
+        time.sleep(0.1)  # its first cycle may be yet to come
+    return None
 
 
 async def _listen(config: "Config", seconds: float) -> dict[str, Any]:

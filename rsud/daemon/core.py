@@ -120,7 +120,7 @@ class Core:
             elif topic == self.topics.status:
                 self._hear_status(decode_object(payload), retained)
             elif topic == self.topics.order and not retained and not self.dry_run:
-                self._obey(decode_object(payload))
+                self.obey(decode_object(payload))
             elif topic.startswith(root + "rsu/") and topic.endswith("/state"):
                 self._hear_state(self.topics.subject(topic), decode_object(payload), retained)
         self.intake.receive(telemetry)
@@ -245,7 +245,7 @@ class Core:
                     "wake_too_slow", rsu=rsu, woke_in_s=took_s, wake_s=float(sites.wake_s[sites.index[rsu]])
                 )
 
-    def _obey(self, order: dict[str, Any]) -> None:
+    def obey(self, order: dict[str, Any]) -> dict[str, Any]:
         self._check_lease()  # or the renewal below would hide a lapse
         try:
             reply = {"ok": True, "message": obey(self.controller, order, time.monotonic())}
@@ -257,3 +257,4 @@ class Core:
             self._renew(force=bool(reply["ok"]))  # first, so that a standby knows whatever was confirmed
             answer = msgspec.json.encode({"id": str(order.get("id", ""))[:100], **reply})
             connection.publish_many([(self.topics.reply, answer)])
+        return reply

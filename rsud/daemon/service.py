@@ -19,6 +19,7 @@ from rsud.control.warmup import warm_up
 from rsud.control.world import World
 from rsud.daemon.core import Core
 from rsud.daemon.http import serving
+from rsud.daemon.local.server import answer_locally
 from rsud.daemon.roads import RoadsFile
 from rsud.daemon.solving import Solving
 from rsud.daemon.state import StateFile, state_path
@@ -83,6 +84,7 @@ class Daemon:
                 connecting,
                 self.state.keep(self.core.to_save),
                 self.roads.keep(self.core.roads_to_save),
+                answer_locally(self.core),
             )
             tasks = [asyncio.create_task(job) for job in jobs]
             notify("READY=1")

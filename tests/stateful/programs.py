@@ -110,6 +110,7 @@ def stand_ins():
         "rsud.bus.connection.new_name": lambda: Process.running.town.new_name("client"),
         "rsud.daemon.claim.new_name": lambda: Process.running.name,
         "rsud.daemon.service.Solving": _Solving,
+        "rsud.daemon.service.answer_locally": lambda _: asyncio.Event().wait(),
         "rsud.daemon.service.in_thread": _load,
         "rsud.daemon.service.start_logging": lambda _: None,
         "rsud.daemon.state.in_thread": _write_state,

@@ -1,0 +1,89 @@
+"""The daemon's side. It answers on the event loop, so a daemon that hangs gives no answer."""
+
+import asyncio
+import socket
+import time
+from contextlib import ExitStack, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from rsud.bus.codec import decode_object
+from rsud.daemon.core import Core
+from rsud.daemon.local.address import short, socket_folder, socket_name
+from rsud.log import log
+
+_TIMEOUT_S = 5.0
+
+
+async def answer_locally(core: Core) -> None:
+    """Until it is cancelled. The daemon runs on without the socket, if there can be none."""
+    config = core.controller.zone.config
+    path = socket_folder(config) / socket_name(config, core.claim.instance)
+    with ExitStack() as stack:
+        try:
+            if not core.dry_run:  # which leaves no trace
+                path.parent.mkdir(parents=True, exist_ok=True)
+            sock = stack.enter_context(socket.socket(socket.AF_UNIX))
+            stack.callback(_remove, path)
+            _listen(sock, path)
+            stack.callback((await asyncio.start_unix_server(partial(_answer, core), sock=sock)).close)
+            _remove_dead(path.parent, socket_name(config, "*"))
+        except OSError as error:
+            if not core.dry_run:
+                log.warning("no_local_socket", cause=f"{path.parent}: {error.strerror}")
+        await asyncio.Event().wait()
+
+
+def _listen(sock: socket.socket, path: Path) -> None:
+    with short(path) as address:
+        sock.bind(address)
+    path.chmod(0o600)  # before anyone can connect: these orders pass no ACL
+    sock.listen()
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
+
+
+def _remove_dead(folder: Path, pattern: str) -> None:
+    for path in folder.glob(pattern):
+        with suppress(OSError), socket.socket(socket.AF_UNIX) as probe, short(path) as address:
+            probe.setblocking(False)
+            try:
+                probe.connect(address)
+            except ConnectionRefusedError:
+                path.unlink()
+
+
+async def _answer(core: Core, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    try:
+        async with asyncio.timeout(_TIMEOUT_S):
+            order = decode_object(await reader.readuntil())
+            writer.write(msgspec.json.encode(_reply(core, order) if order else _status(core)))
+            await writer.drain()
+    except (OSError, EOFError, asyncio.LimitOverrunError, asyncio.CancelledError):
+        writer.transport.abort()  # Python 3.11 would print a traceback for one that a stop cancels
+    finally:
+        writer.close()
+
+
+def _reply(core: Core, order: dict[str, Any]) -> dict[str, Any]:
+    if core.dry_run or not core.connection:
+        return {"ok": False, "message": "this daemon does not run the zone just now: try again"}
+    return core.obey(order)
+
+
+def _status(core: Core) -> dict[str, Any]:
+    lease_s, snapshot = core.controller.zone.config.control.lease, core.journal.snapshot
+    state, details = "online", core.journal.details() if core.connection else {}
+    if not core.connection and core.claim.is_free:
+        state, details["cause"] = "disconnected", "it has no connection to its broker: read its log"
+    elif not core.connection:
+        state, details["cause"] = "standby", "another daemon runs this zone"
+    elif snapshot is None or time.monotonic() - snapshot.taken >= lease_s / 2:
+        state, details["cause"] = "stuck", f"no cycle has finished in the last {lease_s / 2:g} s"
+    return decode_object(core.claim.status(state, lease_s, {**details, "dry_run": core.dry_run}))
