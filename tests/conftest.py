@@ -22,6 +22,12 @@ for name in [name for name in os.environ if name.startswith(("RSUD_", "NOTIFY_",
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.fixture(autouse=True)
+def own_state_folder(tmp_path, monkeypatch):
+    monkeypatch.delenv("STATE_DIRECTORY", raising=False)
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "xdg"))
+
+
 @pytest.fixture
 def rig(tmp_path):
     rig = Rig(tmp_path)

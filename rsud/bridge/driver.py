@@ -3,6 +3,7 @@
 from typing import Literal, Protocol
 
 State = Literal["on", "off", "waking", "fault"]
+SHARED_FAILURE_S = 1.0  # for this long, the silence of a switch holds for all its ports
 
 
 class DriverError(Exception):
@@ -10,7 +11,7 @@ class DriverError(Exception):
 
 
 class Driver(Protocol):
-    """Each call gives up by itself after the RSU's `timeout_s`, and blocks no other RSU."""
+    """Each call gives up by itself as the RSU's `timeout_s` says, and never blocks the event loop."""
 
     async def switch(self, on: bool) -> None: ...
 

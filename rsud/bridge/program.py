@@ -10,17 +10,19 @@ from pathlib import Path
 from typing import cast, get_args
 
 from rsud.bridge.driver import DriverError, State
-from rsud.bridge.settings import Device
+from rsud.bridge.settings import Access
 from rsud.errors import InputError
 
 _KEPT_BYTES = 300
 
 
 class ProgramDriver:
-    def __init__(self, rsu: str, device: Device, folder: Path) -> None:
+    def __init__(self, rsu: str, device: Access, folder: Path) -> None:
         self.timeout_s, self.folder = device.timeout_s, folder
         self.commands: dict[str, list[str]] = {}
         for action in ("on", "off", "read"):
+            if getattr(device, action) is None:  # one that is only asked has just `read`
+                continue
             name, *arguments = (part.replace("{id}", rsu) for part in getattr(device, action))
             if not (program := shutil.which(folder / name if "/" in name else name)):
                 raise InputError(

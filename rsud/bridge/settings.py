@@ -1,9 +1,10 @@
 """The bridge's own configuration. docs/bridge.md explains the keys."""
 
+import re
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from msgspec import Meta, field
+from msgspec import Meta, field, structs
 
 from rsud.config.load import read_toml, typed
 from rsud.config.schema import File, Log, Mqtt, Name, Port, Positive, Section
@@ -12,14 +13,16 @@ from rsud.errors import InputError
 Seconds = Annotated[float, Meta(ge=0.05, le=600)]
 Arguments = Annotated[list[Annotated[str, Meta(pattern="^[^\\x00]*$")]], Meta(min_length=1)]
 
-_PROGRAM_KEYS, _SNMP_KEYS = ("on", "off", "read"), ("host", "username", "password_file")  # the required ones
+_SETTLE_S = 60.0  # what USDOT's V2X Hub allows an RSU to change its mode
+_BOOT_S = 180.0
+_V3_KEYS = "host", "username", "password_file"  # the required ones
 
 
-class Device(Section, frozen=True):
-    driver: Literal["ntcip1218", "rsu41", "program"] = "ntcip1218"
-    poll_s: Seconds = 2.0
+class Access(Section, frozen=True):
+    """How a device is reached."""
+
+    driver: Literal["ntcip1218", "rsu41", "poe", "program"] = "ntcip1218"
     timeout_s: Seconds = 3.0
-    settle_s: Seconds = 10.0
     # The SNMP drivers.
     host: Name | None = None
     port: Port = 161
@@ -32,6 +35,35 @@ class Device(Section, frozen=True):
     on: Arguments | None = None
     off: Arguments | None = None
     read: Arguments | None = None
+
+
+class Device(Access, frozen=True):
+    poll_s: Seconds = 2.0
+    settle_s: Seconds | None = None
+    # The poe driver, for which the keys above are those of the switch.
+    poe_port: Name | None = None
+    community_file: File | None = None
+    ask: Access | None = None
+
+    @property
+    def settle(self) -> float:
+        return self.settle_s or (_BOOT_S if self.ask else _SETTLE_S)
+
+    @property
+    def switch(self) -> str | None:
+        return f"{self.host}:{self.port}" if self.driver == "poe" else None
+
+    def place(self, rsu: str) -> object:
+        """What is switched, whatever the login and the timing."""
+        if self.driver == "program":
+            return tuple(part.replace("{id}", rsu) for part in self.on or ())
+        return self.driver, self.host, self.port, self.poe_port
+
+    @property
+    def snmp_access(self) -> Access:
+        """Without the keys that differ between the ports of a switch."""
+        keys = {key: getattr(self, key) for key in Access.__struct_fields__}
+        return structs.replace(Access(**keys), on=None, off=None, read=None)
 
 
 class Settings(Section, frozen=True):
@@ -50,13 +82,63 @@ def load_settings(path: Path) -> Settings:
         raise InputError(f"{path}: this is the daemon's configuration: the bridge has one of its own")
     if not typed(table, Settings, path).rsu:  # before the merge, so that an error names the key as written
         raise InputError(f"{path}: it lists no RSU: add a section such as [rsu.r1], with the site's id")
-    merged = {rsu: table.get("defaults", {}) | keys for rsu, keys in table["rsu"].items()}
+    merged = {rsu: _with_defaults(keys, table.get("defaults", {})) for rsu, keys in table["rsu"].items()}
     settings = typed(table | {"rsu": merged}, Settings, path)
+    powered: dict[object, str] = {}
     for rsu, device in settings.rsu.items():
-        for key in _PROGRAM_KEYS if device.driver == "program" else _SNMP_KEYS:
-            if getattr(device, key) is None:
-                raise InputError(
-                    f"{path}: rsu.{rsu}: the {device.driver} driver needs the key {key}: "
-                    "add it there, or under [defaults]"
-                )
+        if mistake := _mistake(device):
+            raise InputError(f"{path}: rsu.{rsu}{mistake}")
+        if device.switch and (other := powered.setdefault(device.place(rsu), rsu)) != rsu:
+            raise InputError(
+                f"{path}: rsu.{rsu}: port {device.poe_port} of {device.host} is also that of rsu.{other}: "
+                "give each RSU its own poe_port"
+            )
     return settings
+
+
+def _with_defaults(own: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    merged = defaults | own
+    is_poe = merged.get("driver") == "poe"
+    if is_poe and "ask" in own:
+        merged["ask"] = defaults.get("ask", {}) | own["ask"]
+    unfit = set() if is_poe else {"poe_port", "community_file", "ask"}
+    if own.keys() & {"username", "password_file"}:  # never fall back from SNMPv3 to a default community
+        unfit.add("community_file")
+    return {key: value for key, value in merged.items() if key in own or key not in unfit}
+
+
+def _mistake(device: Device) -> str | None:
+    """What follows the RSU's name in the error."""
+    if device.driver != "poe":
+        for key in ("poe_port", "community_file", "ask"):
+            if getattr(device, key):
+                return f'.{key}: only the poe driver has this key: remove it, or set driver = "poe"'
+        return _missing(device, ("on", "off", "read") if device.driver == "program" else _V3_KEYS)
+    if missing := _missing(device, ("poe_port", *(("host",) if device.community_file else _V3_KEYS))):
+        return missing
+    if not re.fullmatch(r"[1-9][0-9]{0,8}\.[1-9][0-9]{0,8}", str(device.poe_port)):
+        return f'.poe_port: {device.poe_port!r} is no port: write its group and its number, such as "1.17"'
+    if device.ask and device.ask.driver == "poe":
+        return ".ask.driver: this is for the RSU itself: choose ntcip1218, rsu41 or program"
+    if device.ask and (
+        missing := _missing(device.ask, ("read",) if device.ask.driver == "program" else _V3_KEYS)
+    ):
+        return ".ask" + missing.replace("[defaults]", "[defaults.ask]")
+    return None
+
+
+def _missing(access: Access, keys: tuple[str, ...]) -> str | None:
+    for key in keys:
+        if getattr(access, key) is None:
+            return f": the {access.driver} driver needs the key {key}: add it there, or under [defaults]"
+    return None
+
+
+def in_clear_text(settings: Settings) -> str | None:
+    """A warning, if any switch is reached by SNMPv2c."""
+    if hosts := sorted({str(device.host) for device in settings.rsu.values() if device.community_file}):
+        return (
+            f"SNMPv2c sends the community of {', '.join(hosts)} in clear text, and whoever reads it can cut "
+            "the power: use SNMPv3, or keep these switches on a network of their own"
+        )
+    return None

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from rsud.cli.common import print_table
+from rsud.cli.common import print_table, printable
 from rsud.errors import InputError
 
 
@@ -19,24 +19,54 @@ def bridge(
 
     Example: rsud bridge --config bridge.toml
     """
-    from rsud.bridge.service import Bridge, wake_all
-    from rsud.bridge.settings import load_settings
+    from rsud.bridge.memory import Memory
+    from rsud.bridge.service import Bridge
+    from rsud.bridge.settings import in_clear_text, load_settings
     from rsud.bus.security import check_secrets
     from rsud.log import start_logging
 
     if wake and check:
         raise InputError("--wake and --check do not go together: give one of them")
+    if wake:
+        _wake(config)
+        return
     settings = load_settings(config)
     if check:
         Bridge(settings, config)
         check_secrets(settings.mqtt)
         rows = [
-            (rsu, device.driver, "" if device.driver == "program" else f"{device.host}:{device.port}")
-            for rsu, device in settings.rsu.items()
+            (
+                rsu,
+                each.driver,
+                "" if each.driver == "program" else f"{each.host}:{each.port}",
+                each.poe_port or "",
+            )
+            for rsu, each in settings.rsu.items()
         ]
         print_table(rows)
+        if warning := in_clear_text(settings):
+            print(f"Warning: {printable(warning)}.")
         print("The configuration is valid.")
         return
     # A broken MQTT secret is no reason not to start: the RSUs are woken, and the log names it.
     start_logging(settings.log)
-    asyncio.run(wake_all(settings, config) if wake else Bridge(settings, config).run())
+    asyncio.run(Bridge(settings, config, Memory.of(config)).run())
+
+
+def _wake(config: Path) -> None:
+    from rsud.bridge.memory import Memory
+    from rsud.bridge.settings import Settings, load_settings
+    from rsud.bridge.wake import wake_all
+    from rsud.log import log, start_logging
+
+    try:
+        settings, mistake = load_settings(config), None
+    except (InputError, OSError) as error:
+        settings, mistake = Settings(), error
+    start_logging(settings.log)
+    memory = Memory.of(config)
+    if mistake:
+        if not memory.devices:
+            raise mistake
+        log.warning("config_broken", cause=str(mistake), waking_from=str(memory.path))
+    asyncio.run(wake_all(settings.rsu, config, memory))

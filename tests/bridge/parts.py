@@ -8,6 +8,7 @@ import subprocess
 from tests.rig import need, wait_for
 
 PASSWORD, PRIVACY_PASSWORD = "auth-s3cret-word", "priv-s3cret-word"
+COMMUNITY = "c0mmunity"
 NTCIP_MODE, NTCIP_STATUS = ".1.3.6.1.4.1.1206.4.2.18.16.2.0", ".1.3.6.1.4.1.1206.4.2.18.16.3.0"
 RSU41_MODE = ".1.0.15628.4.1.99.0"
 
@@ -24,11 +25,26 @@ RELAY_KEYS = {"driver": "program"} | {action: ["./relay", "{id}", action] for ac
 # snmpd's `pass` program. rsuModeStatus follows rsuMode, unless the file `status` overrules it.
 AGENT = f"""#!/bin/sh
 cd "$(dirname "$0")"
+echo "$1" >> requests
+[ -e slow ] && sleep 1.3
 case "$1 $2" in
 "-s {NTCIP_MODE}" | "-s {RSU41_MODE}") echo "$4" > new; mv new mode ;;
 "-s "*) echo not-writable ;;
 "-g {NTCIP_STATUS}") printf '%s\\ninteger\\n' "$2"; cat status 2>/dev/null || cat mode ;;
 "-g {NTCIP_MODE}" | "-g {RSU41_MODE}") printf '%s\\ninteger\\n' "$2"; cat mode ;;
+esac
+"""
+
+# The same for a switch. The file <group>.<port> is pethPsePortAdminEnable; `detection` overrules the status.
+SWITCH = """#!/bin/sh
+cd "$(dirname "$0")"
+cell=${2#.1.3.6.1.2.1.105.1.1.1.}; port=${cell#*.}
+[ -e "$port" ] || { [ "$1" = -s ] && echo not-writable; exit; }
+read enable < "$port"
+case "$1 ${cell%%.*}" in
+"-s 3") echo "$4" > new; mv new "$port" ;;
+"-g 3") printf '%s\\ninteger\\n%s\\n' "$2" "$enable" ;;
+"-g 6") printf '%s\\ninteger\\n' "$2"; cat detection 2>/dev/null || echo $((enable == 1 ? 3 : 1)) ;;
 esac
 """
 
@@ -43,6 +59,7 @@ def write_bridge(folder, rsus, broker=None, defaults=RELAY_KEYS, **mqtt):
     write_program(folder / "relay", RELAY)
     (folder / "password").write_text(PASSWORD + "\n")
     (folder / "privacy").write_text(PRIVACY_PASSWORD + "\n")
+    (folder / "community").write_text(COMMUNITY + "\n")
     sections = {
         "mqtt": {**(broker.mqtt if broker else {}), **mqtt},
         "defaults": {"poll_s": 0.2, "timeout_s": 10, **defaults},
@@ -97,9 +114,12 @@ class Agent:
 
     def start(self, engine=None):
         login = f"{self.auth} {PASSWORD} {self.privacy} {PRIVACY_PASSWORD}"
-        tree = ".1.3.6.1.4.1.1206" if self.driver == "ntcip1218" else ".1.0.15628"
+        tree = {"ntcip1218": ".1.3.6.1.4.1.1206", "rsu41": ".1.0.15628", "poe": ".1.3.6.1.2.1.105"}[
+            self.driver
+        ]
         (self.folder / "agent.conf").write_text(
             f"engineID {engine or self.port}\ncreateUser rsud {login}\ncreateUser reader {login}\n"
+            f"rwcommunity {COMMUNITY} 127.0.0.1\n"
             f"rwuser rsud priv\nrouser reader priv\npass {tree} {self.folder / 'agent'}\n"
         )
         log = self.folder / "snmpd.log"
@@ -116,3 +136,25 @@ class Agent:
     def close(self):
         self.process.kill()
         self.process.wait()
+
+
+class Switch(Agent):
+    """A PoE switch, with every port off."""
+
+    PORTS = tuple(f"2.{number}" for number in range(13, 21))
+
+    def __init__(self, folder):
+        super().__init__(folder, "poe")
+        self.v2c_keys = {
+            "driver": "poe",
+            "host": "127.0.0.1",
+            "port": self.port,
+            "community_file": "community",
+        }
+        write_program(folder / "agent", SWITCH)
+        for port in self.PORTS:
+            (folder / port).write_text("2\n")
+
+    @property
+    def powered(self):
+        return {port for port in self.PORTS if (self.folder / port).read_text() == "1\n"}

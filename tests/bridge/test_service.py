@@ -1,6 +1,7 @@
 """The bridge as a process, on a real broker, with relays that are files."""
 
 import json
+import re
 import signal
 import socket
 import sys
@@ -30,7 +31,7 @@ def wait_reports(client, rsu, count):
 
 
 def wait_state(client, rsu, state):
-    wait_for(lambda: client.last(f"/{rsu}/state") == {"state": state})
+    wait_for(lambda: (client.last(f"/{rsu}/state") or {}).get("state") == state)
 
 
 def reasons(bridge):
@@ -224,6 +225,12 @@ def test_with_the_real_daemon(rig):
     wait_for(lambda: client.rsu_of("car") == "b" and relays(rig.folder, "b") == ["on"])
     (rig.folder / "a.broken").unlink()
     wait_for(lambda: client.last("/status")["faulty"] == [])
+
+    assert "left alone" in rsud("ctl", "hands-off", "b", "--for", "2h", "--config", config).stdout
+    wait_for(lambda: client.last("/b/state").get("hands_off"))
+    assert re.search(r"hands off +b for 7\d{3} s", rsud("status", "--config", config).stdout)
+    rsud("ctl", "release", "b", "--config", config)
+    wait_for(lambda: "hands_off" not in client.last("/b/state"))
 
     daemon.send(signal.SIGSTOP)
     wait_for(lambda: relays(rig.folder, "abc") == ["on"] * 3 and reasons(bridge)[-1] == "lease_lapsed")

@@ -6,12 +6,13 @@ import subprocess
 import pytest
 
 from rsud.bridge.service import Bridge
-from rsud.bridge.settings import load_settings
+from rsud.bridge.settings import Access, Device, load_settings
 from rsud.errors import InputError
 from tests.bridge.parts import PASSWORD, relays, write_bridge
 from tests.rig import REPOSITORY, need, rsud
 
 SNMP = '[rsu.a]\nhost = "127.0.0.1"\nusername = "u"\n'
+POE = '[defaults]\ndriver = "poe"\nhost = "127.0.0.1"\ncommunity_file = "short"\n[rsu.a]\n'
 PROGRAM = '[rsu.a]\ndriver = "program"\noff = ["true"]\nread = ["true"]\n'
 
 
@@ -31,6 +32,14 @@ PROGRAM = '[rsu.a]\ndriver = "program"\noff = ["true"]\nread = ["true"]\n'
         (SNMP + f'password = "{PASSWORD}"', "rsu.a.password: .*put the secret in a file"),
         (SNMP + 'password_file = "lost"', "rsu.a: .*lost: No such file"),
         (SNMP + 'password_file = "short"', "rsu.a: an SNMP password is too short"),
+        (SNMP + 'community_file = "short"', "rsu.a.community_file: only the poe driver"),
+        (POE, "rsu.a: the poe driver needs the key poe_port"),
+        (POE + "poe_port = 2.10", "rsu.a.poe_port: expected"),
+        (POE + 'poe_port = "Gi1/0/17"', "rsu.a.poe_port: .* its group and its number"),
+        (POE + 'poe_port = "1.1"\n[rsu.b]\npoe_port = "1.1"', "rsu.b: port 1.1 .* also that of rsu.a"),
+        (POE + 'poe_port = "1.1"\nusername = "u"', "rsu.a: .* needs the key password_file"),
+        (POE + 'poe_port = "1.1"\nask.host = "127.0.0.1"', "rsu.a.ask: .* needs the key username"),
+        (POE + 'poe_port = "1.1"\nask.driver = "poe"', "rsu.a.ask.driver: this is for the RSU itself"),
         (PROGRAM, "rsu.a: the program driver needs the key on"),
         (PROGRAM + 'on = "relay on"', r"rsu.a.on: expected a \[list\]"),
         (PROGRAM + "on = []", "rsu.a.on: .*length >= 1"),
@@ -64,6 +73,17 @@ def test_the_shipped_example_switches(tmp_path):
     (tmp_path / "bridge.toml").write_text(text.replace("/tmp/", f"{tmp_path}/"))
     rsud("bridge", "--wake", "--config", tmp_path / "bridge.toml")
     assert [str(link.readlink()) for link in tmp_path.glob("rsud-example-*")] == ["on"] * 3
+
+
+def test_the_unit_has_a_state_folder_and_outwaits_a_stop_of_1000_rsus():
+    unit = (REPOSITORY / "rsud/starter/systemd/rsud-bridge.service").read_text()
+    slowest = Device(ask=Access())
+    assert Device().settle >= 60
+    assert (
+        int(re.search(r"^TimeoutStopSec=(\d+)", unit, re.MULTILINE)[1])
+        > slowest.settle + 20 * slowest.timeout_s + 100
+    )
+    assert "\nStateDirectory=" in unit
 
 
 def test_the_unit_file_is_sound_and_confined():

@@ -5,17 +5,11 @@ import sys
 import pytest
 
 from rsud.bridge.driver import DriverError
-from rsud.bridge.settings import load_settings
-from rsud.bridge.snmp import SnmpDriver, _shared_login
+from rsud.bridge.settings import Device, load_settings
+from rsud.bridge.snmp import SnmpDriver
 from tests.bridge.parts import PASSWORD, PRIVACY_PASSWORD, Agent, free_udp_port, write_bridge
 from tests.bridge.test_service import announce, command, wait_state
-from tests.rig import wait_for
-
-
-@pytest.fixture(autouse=True)
-def own_engines():
-    """An engine belongs to one event loop, and each test has its own."""
-    _shared_login.cache_clear()
+from tests.rig import rsud, wait_for
 
 
 def start_agent(rig, name="agent", *settings):
@@ -59,6 +53,14 @@ async def test_ntcip_is_judged_by_its_status_and_not_by_what_it_was_told(rig):
     assert [await read(status) for status in (1, 2, 3, 4)] == ["waking", "off", "on", "fault"]
     with pytest.raises(DriverError, match="is '9'"):
         await read(9)
+
+
+def test_an_rsu_that_answers_in_over_a_second_gets_one_set(rig):
+    agent = start_agent(rig)
+    (agent.folder / "slow").touch()
+    config = write_bridge(rig.folder, {"a": agent.keys}, defaults={"timeout_s": Device().timeout_s})
+    assert "rsu_fault" not in rsud("bridge", "--wake", "--config", config).stderr
+    assert (agent.mode, (agent.folder / "requests").read_text().count("-s")) == (3, 1)
 
 
 async def test_a_refusal_names_its_cause(rig):

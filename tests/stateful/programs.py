@@ -114,7 +114,7 @@ def stand_ins():
         "rsud.daemon.service.in_thread": _load,
         "rsud.daemon.service.start_logging": lambda _: None,
         "rsud.daemon.state.in_thread": _write_state,
-        "rsud.bridge.service._driver": lambda rsu, *_: Process.running.town.road.rsus[rsu],
+        "rsud.bridge.service.driver_of": lambda rsu, *_: Process.running.town.road.rsus[rsu],
         "os.fsync": lambda _: None,
     }
     with ExitStack() as stack:
