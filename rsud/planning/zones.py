@@ -2,7 +2,8 @@
 
 The sites are halved again and again along the line that cuts least. A zone's area is then the union of its
 sites' cells in the power diagram. A place that any site reaches is reached by the site of its cell, so no
-vehicle loses its coverage to a border; a straight border would leave such places.
+vehicle loses its coverage to a border; a straight border would leave such places. That holds for circles: a
+shape counts as the circle around it, and what the borders then cost is measured.
 """
 
 import json
@@ -19,7 +20,10 @@ from rsud.config import Config, load_config
 from rsud.config.schema import Telemetry
 from rsud.errors import InputError, require
 from rsud.network.area import Area
+from rsud.network.shapes import Shape
 from rsud.network.sites import COLUMNS, Sites, sites_from
+from rsud.planning.borders import lost_share
+from rsud.planning.coverage_file import write_coverage
 from rsud.planning.output import Record, figure, write_table, write_whole
 from rsud.tables import read_table
 
@@ -28,7 +32,7 @@ SHARED_TOPIC = "rsud/+/telemetry/+"
 _DIRECTIONS = np.linspace(0, np.pi, 24, endpoint=False)
 _GHOSTS = np.linspace(0, 2 * np.pi, 12, endpoint=False)
 _OUTSKIRTS_M = 2000.0
-_ZONE_FILE = re.compile(r"zone-\d+\.(toml|csv|geojson)")
+_ZONE_FILE = re.compile(r"zone-\d+\.(toml|csv|geojson|coverage\.geojson)")
 
 Polygon = list[Floats]  # the outline and then the holes, as closed rings of lon, lat
 
@@ -38,7 +42,8 @@ class PlannedZone:
     name: str
     sites: list[Record]
     polygons: list[Polygon]
-    config: Config  # its own two files are named relative to the folder that it is written to
+    config: Config  # its own files are named relative to the folder that it is written to
+    shapes: dict[str, Shape]
 
     def feature(self) -> Record:
         parts = [[ring.tolist() for ring in polygon] for polygon in self.polygons]
@@ -51,9 +56,11 @@ class PlannedZone:
 class ZonePlan:
     zones: list[PlannedZone]
     inputs: tuple[Path, ...]
+    lost_share: float = 0.0
+    """Of the ground that some site reaches, the share that no site of its own zone does."""
 
     def write(self, folder: Path, replace: bool = False) -> None:
-        """A configuration, a site list and an area for each zone. An earlier plan stays unless `replace`."""
+        """Each zone's configuration, sites, area and any shapes. An earlier plan stays unless `replace`."""
         try:
             folder.mkdir(parents=True, exist_ok=True)
             earlier = sorted(path for path in folder.iterdir() if _ZONE_FILE.fullmatch(path.name))
@@ -69,10 +76,13 @@ class ZonePlan:
         for zone in self.zones:
             write_table(folder / f"{zone.name}.csv", zone.sites)
             write_whole(folder / f"{zone.name}.geojson", f"{json.dumps(zone.feature())}\n".encode())
+            write_coverage(folder / f"{zone.name}.coverage.geojson", zone.shapes)
             write_whole(folder / f"{zone.name}.toml", _toml(_changed(zone.config)).encode())
         names = {zone.name for zone in self.zones}
         for path in earlier:
-            if path.stem not in names:  # it would claim RSUs that now belong to another zone
+            if (
+                path.name.partition(".")[0] not in names
+            ):  # it would claim RSUs that now belong to another zone
                 path.unlink()
 
     def plot(self, path: Path) -> None:
@@ -88,13 +98,23 @@ class ZonePlan:
 
 
 def plan_zones(
-    sites: str | Path, count: int, *, config: str | Path | None = None, topic: str = SHARED_TOPIC
+    sites: str | Path,
+    count: int,
+    *,
+    config: str | Path | None = None,
+    topic: str = SHARED_TOPIC,
+    coverage: str | Path | None = None,
 ) -> ZonePlan:
-    """`count` zones with equally many sites. Each reads `topic`, and takes its other keys from `config`."""
+    """`count` zones with equally many sites. Each reads `topic`, and takes its other keys from `config`.
+
+    The shapes are those of `coverage`, or else of the configuration's coverage file.
+    """
     path = Path(sites)
     base = load_config(Path(config), {}) if config else Config(sites=str(path))
     rows = read_table(path, COLUMNS, ("id", "lat", "lon"))
     rsus = sites_from(path, rows, base.rsu)
+    if coverage := coverage or base.coverage:
+        rsus = rsus.with_shapes(Path(coverage))
     if not 1 <= count <= (most := min(len(rsus), MOST_ZONES)):
         raise InputError(f"{path}: {len(rsus)} sites cannot make {count} zones: ask for 1 to {most}")
     try:
@@ -102,8 +122,8 @@ def plan_zones(
     except ValueError as error:
         raise InputError(f"--topic: {error}") from error
     xy = np.column_stack(rsus.plane.project(rsus.lat, rsus.lon))
-    zone_of = _bisect(xy, rsus.range_m, count)
-    diagram = _Diagram(xy, rsus.range_m)
+    zone_of = _bisect(xy, rsus.radius_m, count)
+    diagram = _Diagram(xy, rsus.radius_m)
     outlines = [_in_degrees(path, rsus, rings) for rings in diagram.outlines(zone_of, count)]
     for number, rings in enumerate(outlines):
         inside = Area(rings).contains(rsus.lat, rsus.lon) if rings else np.zeros(len(rsus), np.bool_)
@@ -117,9 +137,12 @@ def plan_zones(
         # A port each, so that the daemons can also share a machine.
         http = msgspec.structs.replace(base.http, port=base.http.port and min(base.http.port + number, 65535))
         own = {"zone": name, "sites": f"{name}.csv", "area": f"{name}.geojson"}
-        settings = msgspec.structs.replace(base, **own, telemetry=telemetry, http=http)
-        zones.append(PlannedZone(name, records, _polygons(rings), settings))
-    return ZonePlan(zones, (path, Path(config)) if config else (path,))
+        shapes = {rsu: rsus.shapes[rsu] for n in mine if (rsu := rsus.ids[n]) in rsus.shapes}
+        reach = f"{name}.coverage.geojson" if shapes else None
+        settings = msgspec.structs.replace(base, **own, coverage=reach, telemetry=telemetry, http=http)
+        zones.append(PlannedZone(name, records, _polygons(rings), settings, shapes))
+    inputs = tuple(Path(name) for name in (path, config, coverage) if name)
+    return ZonePlan(zones, inputs, lost_share(rsus, zone_of, outlines) if rsus.shapes else 0.0)
 
 
 def _bisect(xy: Floats, range_m: Floats, count: int) -> Ints:

@@ -5,6 +5,7 @@ import signal
 
 import pytest
 
+from tests.network.test_shapes import box, feature, write
 from tests.rig import Rig, wait_for, write_sites
 from tests.web.parts import MARKUP, Served, fits_the_window, get, on_map, pixel_of, shows
 
@@ -153,4 +154,29 @@ def test_ids_that_look_like_markup_stay_text(browser, rig):
     shows(browser, rsu_id="__proto__")
     assert browser.run("[window.ran ?? 0, document.images.length]") == [0, 1]
     assert fits_the_window(browser)
+    assert not browser.errors()
+
+
+def is_tinted(browser, east, north):
+    """Whether the ground is painted so many metres from the first site."""
+    x, y = f"map.camera.left(map.sites.x[0] + {east})", f"map.camera.top(map.sites.y[0] + {north})"
+    pen = "document.querySelector('#layers :first-child').getContext('2d')"
+    return on_map(browser, f"{pen}.getImageData({x}, {y}, 1, 1).data[3]") > 0
+
+
+def test_it_draws_a_shape_with_its_hole_and_follows_a_reload(browser, rig):
+    outline, nothing = box(-50, -50, 400, 300), feature("b")
+    served = Served(rig, **write(rig.folder, feature("a", outline, box(60, 60, 140, 140)), nothing))
+    visit(browser, served)
+    wait_for(lambda: is_tinted(browser, 350, 250))  # beyond its range
+    assert not is_tinted(browser, 100, 100)
+    assert not is_tinted(browser, 0, -150)
+    for site, words in (0, "up to 500 m"), (1, "reaches nothing"), (2, "300 m"):
+        browser.click(*pixel_of(browser, site))
+        shows(browser, rsu_range=words)
+    browser.click(*pixel_of(browser, 1))
+
+    write(rig.folder, feature("a", outline, box(200, 60, 280, 140)), nothing)
+    served.daemon.send(signal.SIGHUP)
+    wait_for(lambda: is_tinted(browser, 100, 100) and not is_tinted(browser, 240, 100))
     assert not browser.errors()

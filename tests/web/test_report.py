@@ -14,6 +14,7 @@ from rsud.simulation.play import simulate
 from rsud.simulation.report import render
 from rsud.simulation.report.charts import timeline
 from rsud.topics import Topics
+from tests.network.test_shapes import box, feature, write
 from tests.rig import place, rsud, write_config
 from tests.web.parts import MARKUP, fits_the_window
 
@@ -148,3 +149,22 @@ def test_a_report_overwrites_no_input_and_a_failed_run_no_report(tmp_path):
     assert "name two files" in rsud(*run, old, "--messages", old, code=2).stderr
     rsud(*run, old, code=2)
     assert old.read_text() == "kept"
+
+
+def test_it_draws_the_shapes_and_says_what_reach_rests_on(browser, parked, tmp_path):
+    parked([0], **write(tmp_path, feature("a", box(-50, -50, 400, 300), box(60, 60, 200, 200))))
+    assert len(texts(browser, ".map .reach circle")) == 3
+    # What lies under the pointer, at so many metres from the first site, going by the dials of a and b.
+    at = """(east, north) => {
+        document.querySelector('.map').scrollIntoView();
+        const [a, b] = ['a', 'b'].map((id) => [...document.querySelectorAll('.rsu')]
+            .find((rsu) => rsu.textContent.startsWith(id)).getBoundingClientRect())
+            .map((box) => [box.x + box.width / 2, box.y + box.height / 2]);
+        const scale = (b[0] - a[0]) / 400;
+        return document.elementsFromPoint(a[0] + east * scale, a[1] - north * scale)
+            .some((each) => each.matches('.reach path'));
+    }"""
+    places = "350, 250", "130, 130", "100, -150"
+    assert [browser.run(f"({at})({where})") for where in places] == [True, False, False]
+    assert "the reach of 1 of the 4 RSUs; any other reaches 300 m" in browser.text("#basis")
+    assert "buildings and interference are not modelled" not in browser.text("#basis")

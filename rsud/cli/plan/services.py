@@ -22,6 +22,9 @@ def services(
     catalog: Annotated[
         Path | None, typer.Option("--services", help="A TOML file of ranges, capacities and costs.")
     ] = None,
+    coverage: Annotated[
+        Path | None, typer.Option(help="A coverage file: where each site's svc really reaches.")
+    ] = None,
     method: Annotated[str, typer.Option(help="auto, ssh, osshu or exact.")] = "auto",
     order: Annotated[
         str | None, typer.Option(help="For osshu: the services in turn, or best.  [default: wifi,svc,alarm]")
@@ -52,13 +55,18 @@ def services(
 
     Example: rsud plan services examples/services/lampposts.csv examples/services/demand.csv
     """
+    from rsud.planning.coverage_file import coverage_beside
     from rsud.planning.output import check_outputs
     from rsud.planning.services import export, plan_services
     from rsud.planning.services.catalog import read_catalog
 
-    inputs = [path for path in (sites, *demand, catalog, config) if path]
+    inputs = [path for path in (sites, *demand, catalog, coverage, config) if path]
     check_outputs(out, plot, *inputs)
     check_outputs(unserved, None, *inputs)
+    if out and coverage:
+        check_outputs(coverage_beside(out), None, *inputs)
+        if unserved and unserved.resolve() == coverage_beside(out).resolve():
+            raise InputError(f"{unserved}: the plan's coverage file goes there: name another for --unserved")
     if out and unserved and out.resolve() == unserved.resolve():
         raise InputError(f"{out}: it is named for both --out and --unserved: give each its own file")
     if out_service is not None:
@@ -70,6 +78,7 @@ def services(
             sites,
             demand,
             services=catalog,
+            coverage=coverage,
             method=method,
             order=order,
             max_boxes=max_boxes,
@@ -80,8 +89,8 @@ def services(
             seed=seed,
             progress=advance,
         )
-    if out:
-        export.write_plan(out, plan, out_service)
+    if out and (beside := export.write_plan(out, plan, out_service)):
+        say(printable(f"{beside} has the shapes of these sites: name it as `coverage` in the configuration."))
     if unserved:
         export.write_unserved(unserved, plan)
     if plot:

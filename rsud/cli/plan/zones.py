@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from rsud.cli.common import AsJson, print_json, print_table
+from rsud.cli.common import AsJson, print_json, print_table, say
 from rsud.cli.plan.options import Plot
 
 
@@ -13,6 +13,9 @@ def zones(
     out: Annotated[Path, typer.Option(help="The folder for the zones' files.")] = Path("zones"),
     config: Annotated[
         Path | None, typer.Option("--config", "-c", help="A configuration whose keys every zone takes over.")
+    ] = None,
+    coverage: Annotated[
+        Path | None, typer.Option(help="The region's coverage file.  [default: that of --config]")
     ] = None,
     topic: Annotated[str, typer.Option(help="The telemetry that all zones read.")] = "rsud/+/telemetry/+",
     force: Annotated[bool, typer.Option("--force", help="Replace the zones that the folder holds.")] = False,
@@ -26,7 +29,7 @@ def zones(
     from rsud.planning.output import check_outputs
     from rsud.planning.zones import plan_zones
 
-    plan = plan_zones(sites, count, config=config, topic=topic)
+    plan = plan_zones(sites, count, config=config, topic=topic, coverage=coverage)
     if plot and plot.parent.resolve() != out.resolve():  # that folder may have yet to be made
         check_outputs(None, plot, *plan.inputs)
     plan.write(out, force)
@@ -37,6 +40,11 @@ def zones(
         for zone in plan.zones
     ]
     if as_json:
-        print_json({"zones": listed})
+        print_json({"zones": listed, "lost_share": plan.lost_share})
     else:
         print_table([list(row.values()) for row in listed], list(listed[0]))
+    if plan.lost_share:
+        say(
+            f"About {plan.lost_share:.2%} of the ground in reach is reached only from another zone, so a "
+            "vehicle there gets no RSU. Fewer zones lose less."
+        )

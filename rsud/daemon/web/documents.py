@@ -1,5 +1,6 @@
 """What the page is told. Each document is built once, when a viewer first asks, however many watch."""
 
+import threading
 import zlib
 from typing import Any
 
@@ -8,23 +9,28 @@ import numpy as np
 
 from rsud.arrays import Flags
 from rsud.daemon.snapshot import Snapshot
+from rsud.network.drawing import outlines
+from rsud.network.sites import Sites
 from rsud.network.zone import Zone
 
 _VERSION = 1
+_CORNERS = 200_000  # of all shapes together: about a megabyte
 
 
 class Documents:
     def __init__(self) -> None:
         self._sites: tuple[Zone, bytes, int] | None = None
         self._frame: tuple[Snapshot, bytes] | None = None
+        self._building = threading.Lock()  # thinning thousands of shapes takes seconds
 
     def sites(self, zone: Zone) -> tuple[bytes, int]:
         """The document, and a mark that changes with it."""
-        kept = self._sites
-        if not kept or kept[0] is not zone:
-            sites = _sites(zone)
-            mark = zlib.crc32(msgspec.json.encode(sites))
-            kept = self._sites = zone, msgspec.json.encode({**sites, "mark": mark}), mark
+        with self._building:
+            kept = self._sites
+            if not kept or kept[0] is not zone:
+                sites = _sites(zone)
+                mark = zlib.crc32(msgspec.json.encode(sites))
+                kept = self._sites = zone, msgspec.json.encode({**sites, "mark": mark}), mark
         return kept[1:]
 
     def frame(self, snapshot: Snapshot) -> bytes:
@@ -38,7 +44,7 @@ class Documents:
 def _sites(zone: Zone) -> dict[str, Any]:
     sites = zone.sites
     x, y = sites.plane.project(sites.lat, sites.lon)
-    columns = "lat", "lon", "range_m", "on_watts", "sleep_watts", "capacity"
+    columns = "lat", "lon", "on_watts", "sleep_watts", "capacity"
     rings = zone.area.rings if zone.area else []
     return {
         "version": _VERSION,
@@ -46,8 +52,20 @@ def _sites(zone: Zone) -> dict[str, Any]:
         "x": x.round(1).tolist(),
         "y": y.round(1).tolist(),
         **{name: getattr(sites, name).tolist() for name in columns},
+        "range_m": _farthest_m(sites),
+        "shapes": outlines(sites, _CORNERS),
         "area": [np.column_stack(sites.plane.project(r[:, 1], r[:, 0])).round().tolist() for r in rings],
     }
+
+
+def _farthest_m(sites: Sites) -> list[float]:
+    """The range of a circle, or the distance to a shape's farthest corner."""
+    farthest: list[float] = sites.range_m.tolist()
+    for name, shape in sites.shapes.items():
+        n = sites.index[name]
+        if shape.polygons:
+            farthest[n] = max(1, round(shape.distances_m(sites.lat[n], sites.lon[n]).max()))
+    return farthest
 
 
 def _frame(snapshot: Snapshot) -> dict[str, Any]:

@@ -3,20 +3,34 @@
 import math
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from rsud.planning.output import Record, figure, write_table, write_whole
+from rsud.planning.coverage_file import coverage_beside, write_coverage
+from rsud.planning.output import TABLES, Record, check_output, figure, write_table, write_whole
 from rsud.planning.services.catalog import VEHICLES
 from rsud.planning.services.plan import ServicePlan
 
 _RSU_COLUMNS = ("range_m", "capacity", "wake_s", "on_watts", "sleep_watts", "always_on")
 
 
-def write_plan(path: Path, plan: ServicePlan, service: str | None = None) -> None:
-    """A sites file for `rsud run`: every site that opens, or those with a box of this service."""
-    rows = [_row(plan, name, service) for name, boxes in plan.boxes.items() if service in (None, *boxes)]
-    _write(path, plan, rows, "id,lat,lon")
+def write_plan(path: Path, plan: ServicePlan, service: str | None = None) -> Path | None:
+    """A sites file for `rsud run`: every site that opens, or those with a box of this service.
+
+    Returns the coverage file that is written beside it, if any of them has a shape.
+    """
+    posts, beside = plan.brief.posts, coverage_beside(path)
+    if posts.shaped is not None:
+        check_output(beside, TABLES, *plan.brief.paths)
+    chosen = [name for name, boxes in plan.boxes.items() if service in (None, *boxes)]
+    _write(path, plan, [_row(plan, name, service) for name in chosen], "id,lat,lon")
+    if posts.shaped is None:
+        return None
+    rsus = [name for name in chosen if service in (None, VEHICLES) and VEHICLES in plan.boxes[name]]
+    shapes = {name: posts.sites.shapes[name] for name in rsus if name in posts.sites.shapes}
+    write_coverage(beside, shapes)
+    return beside if shapes else None
 
 
 def write_unserved(path: Path, plan: ServicePlan) -> None:
@@ -53,7 +67,7 @@ def draw_plan(path: Path, plan: ServicePlan) -> None:
     east, north = plane.project(demand.lat, demand.lon)
     size = float(np.clip(1500 / max(len(plan.boxes), 1), 3, 30))
     with figure(path, *plan.brief.paths) as axes:
-        from matplotlib.collections import EllipseCollection
+        from matplotlib.collections import EllipseCollection, PolyCollection
 
         axes.scatter(
             spots[:, 0],
@@ -66,9 +80,14 @@ def draw_plan(path: Path, plan: ServicePlan) -> None:
         )
         for layer, (name, supply) in enumerate(plan.services.items()):
             u, colour = names.index(name), f"C{layer}"
-            mine = [sites.index[site] for site, boxes in plan.boxes.items() if name in boxes]
+            shapes = sites.shapes if u == posts.shaped else {}
+            mounted = [site for site, boxes in plan.boxes.items() if name in boxes]
+            mine = [sites.index[site] for site in mounted if site not in shapes]
             across = 2 * posts.range_m[mine, u]
-            look = {"facecolor": "none", "edgecolor": colour, "linewidth": 0.6, "alpha": 0.45}
+            look: dict[str, Any] = {"facecolor": "none", "edgecolor": colour, "linewidth": 0.6, "alpha": 0.45}
+            if polygons := [each for site in mounted if site in shapes for each in shapes[site].polygons]:
+                rings = [np.column_stack(plane.project(*ring.T[::-1])) for each in polygons for ring in each]
+                axes.add_collection(PolyCollection(rings, **look))
             if mine:
                 place = {"offsets": spots[mine], "offset_transform": axes.transData}
                 axes.add_collection(EllipseCollection(across, across, 0, units="xy", **place, **look))

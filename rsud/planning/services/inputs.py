@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ from rsud.arrays import Floats, Ints
 from rsud.config.schema import LONGEST_RANGE_M, Rsu
 from rsud.errors import InputError, suggest
 from rsud.network import sites as rsus
-from rsud.planning.services.catalog import MOST_BOXES, Catalog, Service
+from rsud.planning.services.catalog import MOST_BOXES, VEHICLES, Catalog, Service
 from rsud.tables import POSITION, Aliases, Row, read_table
 
 MOST_POINTS, MOST_DEMAND = 500_000, 1e6
@@ -27,13 +27,14 @@ _TERMS = ("range_m", "capacity", "cost", "max_boxes")
 class Posts:
     """Candidate sites. The four arrays after `opening` have a row per site and a column per service."""
 
-    sites: rsus.Sites
+    sites: rsus.Sites  # with a coverage file, these have the reach of the service `shaped`
     rows: list[Row]
     opening: Floats
     range_m: Floats
     capacity: Floats
     cost: Floats
     max_boxes: Floats
+    shaped: int | None  # the service whose reach a coverage file gives
     notes: list[str]
 
 
@@ -47,7 +48,7 @@ class Demand:
     notes: list[str]
 
 
-def read_posts(path: Path, catalog: Catalog) -> Posts:
+def read_posts(path: Path, catalog: Catalog, coverage: Path | None = None) -> Posts:
     columns = {**rsus.COLUMNS, "opening_cost": ("opening", "sitecost")}
     for name in catalog.services:
         columns |= {f"{name}_{term}": (re.sub(r"[\W_]", "", name + term),) for term in _TERMS}
@@ -56,7 +57,12 @@ def read_posts(path: Path, catalog: Catalog) -> Posts:
     opening = np.array([row.number("opening_cost", catalog.opening_cost, high=1e9) for row in rows])
     terms = np.array([[_terms(row, *service) for service in catalog.services.items()] for row in rows])
     range_m, capacity, cost, max_boxes = np.moveaxis(terms, 2, 0)
-    return Posts(sites, rows, opening, range_m, capacity, cost, max_boxes, _unused(path, rows, catalog))
+    shaped = None
+    if coverage:
+        shaped = list(catalog.services).index(VEHICLES)
+        sites = replace(sites, range_m=range_m[:, shaped].copy()).with_shapes(coverage)
+    notes = _unused(path, rows, catalog)
+    return Posts(sites, rows, opening, range_m, capacity, cost, max_boxes, shaped, notes)
 
 
 def _unused(path: Path, rows: list[Row], catalog: Catalog) -> list[str]:

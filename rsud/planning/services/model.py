@@ -13,6 +13,7 @@ import numpy as np
 from rsud.arrays import Floats, Indices, Ints, offsets
 from rsud.errors import InputError, require
 from rsud.geo import METRES_PER_DEGREE
+from rsud.network.coverage import Coverage
 from rsud.planning.services.inputs import Demand, Posts
 
 MOST_LINKS = 10_000_000
@@ -88,16 +89,23 @@ def _links(posts: Posts, demand: Demand) -> tuple[Ints, Ints]:
     tree_of = require("scipy.spatial", "plan").KDTree
     services = posts.cost.shape[1]
     sites, points = _in_space(posts.sites.lat, posts.sites.lon), _in_space(demand.lat, demand.lon)
-    chord = 2 * _EARTH_M * np.sin(posts.range_m / (2 * _EARTH_M))
     slot, point, count = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)], 0
     for service in range(services):
         wanted = np.flatnonzero((demand.service == service) & (demand.amount > 0))
         able = np.flatnonzero((posts.max_boxes[:, service] > 0) & (posts.capacity[:, service] >= _FINEST))
-        tree = tree_of(points[wanted])
+        tree, coverage = tree_of(points[wanted]), Coverage(posts.sites) if service == posts.shaped else None
+        radius_m = posts.sites.radius_m if coverage else posts.range_m[:, service]
+        chord = 2 * _EARTH_M * np.sin(radius_m / (2 * _EARTH_M))
         for some in np.array_split(able, len(able) * len(wanted) // MOST_LINKS + 1):
-            found = tree.query_ball_point(sites[some], chord[some, service])
-            slot.append(np.repeat(some * services + service, [len(near) for near in found]))
-            point.append(wanted[np.fromiter(itertools.chain.from_iterable(found), np.int64)])
+            found = tree.query_ball_point(sites[some], chord[some])
+            site = np.repeat(some, [len(near) for near in found])
+            near = wanted[np.fromiter(itertools.chain.from_iterable(found), np.int64)]
+            if coverage:
+                xy = np.column_stack(posts.sites.plane.project(demand.lat[near], demand.lon[near]))
+                is_reached = coverage.reach(site, xy) <= 1
+                site, near = site[is_reached], near[is_reached]
+            slot.append(site * services + service)
+            point.append(near)
             if (count := count + len(slot[-1])) > MOST_LINKS:
                 raise InputError(
                     f"{posts.rows[0].path}: over {MOST_LINKS} pairs of a site and a point are in range: "

@@ -13,7 +13,7 @@ import numpy as np
 
 from rsud.config import default_config, load_config
 from rsud.errors import InputError, require, suggest
-from rsud.planning.services.catalog import read_catalog
+from rsud.planning.services.catalog import VEHICLES, read_catalog
 from rsud.planning.services.coverage import duty
 from rsud.planning.services.inputs import joined, read_demand, read_posts
 from rsud.planning.services.joint import load_kernels, search_jointly
@@ -34,6 +34,7 @@ def plan_services(
     demand: File | Sequence[File],
     *,
     services: File | None = None,
+    coverage: File | None = None,
     method: str = "auto",
     order: str | Sequence[str] | None = None,
     max_boxes: int | None = None,
@@ -50,6 +51,7 @@ def plan_services(
         sites: the candidates, as CSV or GeoJSON.
         demand: one file or several: tables of `lat, lon, service, demand`, or traffic feeds.
         services: a TOML file that changes the paper's services and costs, or adds to them.
+        coverage: a coverage file. The service `svc` then reaches a site's shape, if it has one.
         method: `auto`, `ssh`, `osshu` or `exact`.
         order: for `osshu`, the services in turn, or `best` to try every order.
         max_boxes: the boxes of one service that a site may have, for every service.
@@ -64,7 +66,7 @@ def plan_services(
     """
     _check(method, order, time_limit, iterations)
     began, catalog = time.monotonic(), read_catalog(Path(services) if services else None, max_boxes, share)
-    posts = read_posts(Path(sites), catalog)
+    posts = read_posts(Path(sites), catalog, Path(coverage) if coverage else None)
     paths = [Path(demand)] if isinstance(demand, str | PathLike) else [Path(name) for name in demand]
     tables = {path: read_demand(path, catalog) for path in paths if not is_feed(path)}
     spent, settings = time.monotonic() - began, load_config(Path(config)) if config else default_config()
@@ -87,9 +89,13 @@ def plan_services(
         else:
             answer = sequential(task.model, orders, method == "osshu", budget.deadline, seed)
     notes = posts.notes + points.notes
+    if coverage and posts.shaped not in points.service:
+        notes.append(f"{coverage}: it changes nothing: it is for {VEHICLES}, which no point asks for.")
     if not answer.finished:
         notes.append(f"The time limit cut {method} short: a longer one may give another plan.")
-    brief = Brief(catalog, posts, points, [Path(name) for name in (sites, *paths, services, config) if name])
+    brief = Brief(
+        catalog, posts, points, [Path(name) for name in (sites, *paths, services, coverage, config) if name]
+    )
     return describe(brief, task, unit, answer, notes, time.monotonic() - began)
 
 

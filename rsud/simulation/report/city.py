@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from rsud.arrays import Floats
+from rsud.network.drawing import outlines
 from rsud.network.sites import Sites
 from rsud.simulation.ledger import Course, Tally
 from rsud.simulation.report.figures import counted
@@ -13,6 +14,7 @@ from rsud.simulation.report.markup import key, row, table, tag
 
 _WIDTH, _TALLEST, _LOWEST, _EDGE = 600, 620, 240, 24  # in the picture's own units
 _MOST_CROSSES, _LISTED = 40, 4  # the former along the width: nearer failures share a cross
+_CORNERS = 40_000  # of all shapes together
 
 
 class _View:
@@ -31,7 +33,10 @@ class _View:
 
 def city(sites: Sites, course: Course) -> Element:
     xy = np.column_stack(sites.plane.project(sites.lat, sites.lon))
-    view = _View(np.vstack([xy, course.traffic.places()[0]]))
+    corners = (
+        np.column_stack(sites.plane.project(*shape.corners.T[::-1])) for shape in sites.shapes.values()
+    )
+    view = _View(np.vstack([xy, course.traffic.places()[0], *corners]))
     radius = min(9.0, max(2.0, 0.17 * math.sqrt(_WIDTH * view.height / len(sites))))
     at, shares = view(xy).tolist(), course.on_share.tolist()
     rsus = (
@@ -45,6 +50,7 @@ def city(sites: Sites, course: Course) -> Element:
     label = "A map of each RSU's time on, and of where service failed"
     picture = tag(
         "svg",
+        _reach(sites, xy, view) if sites.shapes else None,
         *_roads(course.traffic, view),
         *rsus,
         *_rings(course.dark, view),
@@ -57,6 +63,8 @@ def city(sites: Sites, course: Course) -> Element:
         (_dial([0, 0], 7, 1), "On throughout"),
         (_dial([0, 0], 7, 1 / 3), "On for this share of the time"),
         (_dial([0, 0], 7, 0), "Never on"),
+        *[(tag("path.reach", d="M-8 -2l6 -1l1 -5h3l1 5l5 2v3l-6 1l-2 5l-2 -5l-6 -1Z"), "Reach")]
+        * bool(sites.shapes),
         (tag("path.road", d="M-6 0H6", stroke_width=5), "Traffic"),
         (tag("circle.dark", r=6), "No RSU awake"),
         (tag("path.cross", d=_cross(0, 0, 4.5)), "Service failed"),
@@ -78,6 +86,17 @@ def _dial(at: list[float], r: float, share: float) -> Element:
     arc = f"A{r:.1f} {r:.1f} 0 {int(share > 0.5)} 1 {x + r * math.sin(turn):.1f} {y - r * math.cos(turn):.1f}"
     wedge = tag("path.wedge", d=f"M{x:.1f} {y:.1f}v{-r:.1f}{arc}Z")
     return tag("g", tag("circle.dial", cx=x, cy=y, r=r), wedge)
+
+
+def _reach(sites: Sites, xy: Floats, view: _View) -> Element:
+    """Each site's shape, or its circle. They are in metres, and the group scales them."""
+    drawn = []
+    for n, paths in enumerate(outlines(sites, _CORNERS)):
+        circle = [tag("circle", cx=round(xy[n, 0]), cy=round(xy[n, 1]), r=float(sites.range_m[n]))]
+        parts = circle if paths is None else [tag("path", d=path) for path in paths]
+        drawn.append(tag("g.reach", tag("title", f"The reach of {sites.ids[n]}"), *parts))
+    left, top = view(np.zeros(2))
+    return tag("g", *drawn, transform=f"matrix({view.scale:.6g} 0 0 {-view.scale:.6g} {left:.1f} {top:.1f})")
 
 
 def _roads(traffic: Tally, view: _View) -> list[Element]:

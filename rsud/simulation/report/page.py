@@ -121,8 +121,7 @@ def _basis(results: Results) -> list[str]:
         power += " These are rsud's defaults: measure your own hardware before you plan on the saving."
     notes = [
         power,
-        f"It reaches {_span(sites.range_m)} m, and takes {_span(sites.wake_s)} s to wake. "
-        "Throughput follows from distance alone: buildings and interference are not modelled.",
+        _radio(sites),
         f"The feed has {counted(results.reports, 'usable report')} of a vehicle's position. "
         + feed_timing(results),
         "Every second of every vehicle within some site's reach is judged, at a position interpolated "
@@ -138,6 +137,28 @@ def _basis(results: Results) -> list[str]:
         reasons = (f"{count:,} {reason}" for reason, count in results.refused.most_common())
         notes.append(f"Refused: {', '.join(reasons)}.")
     return notes
+
+
+def _radio(sites: Sites) -> str:
+    wakes = f"takes {_span(sites.wake_s)} s to wake"
+    if not sites.shapes:
+        return (
+            f"It reaches {_span(sites.range_m)} m, and {wakes}. "
+            "Throughput follows from distance alone: buildings and interference are not modelled."
+        )
+    circles = sites.range_m[[name not in sites.shapes for name in sites.ids]]
+    reach = "each RSU its reach"
+    if len(circles):
+        reach = f"the reach of {len(sites.shapes):,} of the {len(sites):,} RSUs"
+        reach += f"; any other reaches {_span(circles)} m all round"
+    signals = sum(bool(shape.signal) for shape in sites.shapes.values())
+    basis = "the file's signal" if signals else "distance alone"
+    if 0 < signals < len(sites):
+        basis += f" for {counted(signals, 'RSU')}, and from distance for the rest"
+    return (
+        f"It {wakes}. The coverage file gives {reach}. That file is taken as true, so buildings count "
+        f"as far as it shows them. Throughput follows from {basis}. Interference is not modelled."
+    )
 
 
 def _span(values: Floats) -> str:

@@ -42,7 +42,8 @@ async function fetchJson(path) {
 }
 
 function indexed(sites) {
-  return { ...sites, index: new Map(sites.ids.map((id, n) => [id, n])) };
+  const shapes = sites.shapes.map((paths) => paths?.map((path) => new Path2D(path)));
+  return { ...sites, shapes, index: new Map(sites.ids.map((id, n) => [id, n])) };
 }
 
 function unpacked({ key, xy, facing, rsu }) {

@@ -1,6 +1,6 @@
 // The three pictures of the map, from the bottom up. The more there is in view, the plainer each is drawn.
 
-import { circle, fill, glyphs, stroke } from "./glyphs.js";
+import { circle, glyphs, stroke } from "./glyphs.js";
 
 export const MOST_ARROWS = 1200; // more vehicles in view are dots, and do not glide
 const MOST_LINKS = 3000, MOST_RANGES = 400, MOST_CROSSES = 2000;
@@ -18,29 +18,41 @@ export function paintGround(pen, view) {
   }
 
   const { state } = frame.rsus;
-  const trace = (n) => circle(pen, camera.left(sites.x[n]), camera.top(sites.y[n]), sites.range_m[n] * camera.scale);
   const lit = where(state.length, (n) => (state[n] === "on" || state[n] === "waking")
     && camera.sees(sites.x[n], sites.y[n], sites.range_m[n] * camera.scale));
   // Where many ranges overlap, each is fainter.
   const discs = lit.reduce((sum, n) => sum + Math.min(1, 3.14 * (sites.range_m[n] * camera.scale) ** 2 / (camera.width * camera.height)), 0);
   const strength = Math.max(0.25, Math.min(1, 2 / discs));
   for (const n of lit.length > MOST_RANGES ? [] : lit) {
-    trace(n);
-    pen.setLineDash(state[n] === "on" ? [] : [3, 5]);
-    pen.globalAlpha = 0.05 * strength;
-    if (state[n] === "on") fill(pen, colours.on);
-    pen.globalAlpha = state[n] === "on" ? 0.22 * strength : 0.6;
-    stroke(pen, colours[state[n]], 1);
+    const isOn = state[n] === "on";
+    pen.setLineDash(isOn ? [] : [3, 5]);
+    // A shape is ragged and has holes, so it takes more tint to tell its inside from its outside.
+    const tint = isOn ? (sites.shapes[n] ? 0.1 : 0.05) * strength : 0;
+    paintReach(pen, view, n, { colour: colours[state[n]], tint, edge: isOn ? 0.22 * strength : 0.6, width: 1 });
   }
-  pen.globalAlpha = 1;
   pen.setLineDash([]);
   paintRoads(pen, view);
   const { seen, draw } = sitesInView(pen, view);
   for (const n of seen) if (state[n] === "asleep") draw("asleep", n);
   if (selected !== undefined) {
-    trace(selected);
-    stroke(pen, colours.ink, 1.2);
+    paintReach(pen, view, selected, { colour: colours.ink, tint: sites.shapes[selected] ? 0.08 : 0, edge: 1, width: 1.2 });
   }
+}
+
+// A site's circle, or the polygons of its shape. `tint` and `edge` are opacities.
+function paintReach(pen, { camera, sites }, n, { colour, tint, edge, width }) {
+  const toPixels = new DOMMatrix([camera.scale, 0, 0, -camera.scale, camera.left(0), camera.top(0)]);
+  Object.assign(pen, { fillStyle: colour, strokeStyle: colour, lineWidth: width });
+  for (const polygon of sites.shapes[n] ?? [null]) {
+    const path = new Path2D();
+    if (polygon) path.addPath(polygon, toPixels);
+    else path.arc(camera.left(sites.x[n]), camera.top(sites.y[n]), sites.range_m[n] * camera.scale, 0, 2 * Math.PI);
+    pen.globalAlpha = tint;
+    if (tint) pen.fill(path, "evenodd");
+    pen.globalAlpha = edge;
+    pen.stroke(path);
+  }
+  pen.globalAlpha = 1;
 }
 
 function paintRoads(pen, { camera, colours, roads }) {

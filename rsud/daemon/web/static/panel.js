@@ -87,7 +87,7 @@ export function showRsu(sites, frame, n) {
     "rsu-load": `${number(vehicles[n])} vehicle${vehicles[n] === 1 ? "" : "s"}`
       + (capacity === null ? "" : `, ${load[n]} of ${capacity}`),
     "rsu-watts": scaled((state[n] === "asleep" ? sites.sleep_watts : sites.on_watts)[n], "W"),
-    "rsu-range": `${number(sites.range_m[n])} m`,
+    "rsu-range": sites.shapes[n]?.length === 0 ? "reaches nothing" : `${sites.shapes[n] ? "up to " : ""}${number(sites.range_m[n])} m`,
     "rsu-place": `${sites.lat[n].toFixed(5)}, ${sites.lon[n].toFixed(5)}`,
   });
 }

@@ -1,0 +1,39 @@
+"""A coverage file for some of the sites. The daemon refuses one that names a site it does not have."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import msgspec
+
+from rsud.network.shapes import Polygon, Shape
+from rsud.planning.output import Record, write_whole
+
+
+def coverage_beside(sites: Path) -> Path:
+    return sites.parent / f"{sites.stem}.coverage.geojson"
+
+
+def write_coverage(path: Path, shapes: Mapping[str, Shape]) -> None:
+    """With no shapes there is no file, and an earlier one goes: it would be of other sites."""
+    if shapes:
+        features = [_feature(name, shape) for name, shape in shapes.items()]
+        write_whole(path, msgspec.json.encode({"type": "FeatureCollection", "features": features}) + b"\n")
+    else:
+        path.unlink(missing_ok=True)
+
+
+def _feature(name: str, shape: Shape) -> Record:
+    signal = [{"margin_db": margin, "coordinates": _coordinates(where)} for margin, where in shape.signal]
+    return {
+        "type": "Feature",
+        "properties": {"id": name, "signal": signal} if signal else {"id": name},
+        "geometry": {"type": "MultiPolygon", "coordinates": _coordinates(shape.polygons)},
+    }
+
+
+def _coordinates(polygons: list[Polygon]) -> list[list[list[list[float]]]]:
+    """GeoJSON wants every ring closed."""
+    return [
+        [ring.tolist() + [ring[0].tolist()] * bool((ring[0] != ring[-1]).any()) for ring in rings]
+        for rings in polygons
+    ]
