@@ -168,3 +168,18 @@ def test_it_draws_the_shapes_and_says_what_reach_rests_on(browser, parked, tmp_p
     assert [browser.run(f"({at})({where})") for where in places] == [True, False, False]
     assert "the reach of 1 of the 4 RSUs; any other reaches 300 m" in browser.text("#basis")
     assert "buildings and interference are not modelled" not in browser.text("#basis")
+
+
+def test_targets_that_come_out_alike_keep_their_labels_apart(browser, tmp_path):
+    city, config = City(1200, 49), write_config(tmp_path)
+    city.write_sites(tmp_path / "sites.csv")
+    city.write_fcd(feed := tmp_path / "feed.xml", vehicles=5, seconds=20)
+    options = "--gamma", "0", "--target", "0.99,0.991", "--report", (path := tmp_path / "report.html")
+    rsud("simulate", feed, "--config", config, *options)
+    browser.open(path.as_uri())
+    labels = "#policies figure:first-child text.gamma"
+    assert texts(browser, labels) == ["target 99%", "target 99.1%"]
+    boxes = f"[...document.querySelectorAll('{labels}')].map((e) => e.getBoundingClientRect().toJSON())"
+    a, b = browser.run(boxes)
+    assert abs(a["y"] - b["y"]) > 12 or abs(a["x"] - b["x"]) > b["width"]
+    assert texts(browser, "th.bars") == ["Energy saved"]

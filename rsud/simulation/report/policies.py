@@ -9,14 +9,16 @@ from rsud.simulation.report.markup import key, row, table, tag
 from rsud.simulation.report.sentences import settings
 from rsud.simulation.results import ALWAYS_ON, FIXED, GEOFENCE, PAPER, RSUD, TIMETABLE, Results
 
-# Each has a shape of its own, so none depends on its colour.
+Spot = tuple[float, float, float]  # on a chart: per cent across, pixels down, and half its width
+
+# Each has a shape of its own, so none depends on its colour. The rivals' are hollow, so none hides another.
 _SYMBOLS = {
     ALWAYS_ON: ("always", "M-9 0H9"),
-    FIXED: ("fixed", "M0 -7l7 7l-7 7l-7 -7Z"),
-    TIMETABLE: ("timetable", "M-5 -5h10v10h-10Z"),
+    FIXED: ("fixed", "M0 -8l8 8l-8 8l-8 -8Z"),
+    TIMETABLE: ("timetable", "M-6 -6h12v12h-12Z"),
     GEOFENCE: ("geofence", "M0 7l7 -12h-14Z"),
     PAPER: ("paper", "M0 -7l7 12h-14Z"),
-    RSUD: ("rsud", "M-6 0a6 6 0 0 0 12 0a6 6 0 0 0 -12 0Z"),
+    RSUD: ("rsud", "M-5 0a5 5 0 0 0 10 0a5 5 0 0 0 -10 0Z"),
 }
 _MEANINGS = {
     RSUD: "decides from the traffic so far, and wakes an RSU before a vehicle needs it.",
@@ -27,6 +29,8 @@ _MEANINGS = {
     "hindsight to cover as much as rsud.",
     PAPER: "solves each period by itself, with no memory and no allowance for the time that waking takes.",
 }
+_HEIGHT, _HALF_LABEL = 210, 15  # in pixels, and in per cent of a narrow chart's width
+_TARGET = "is the coverage that rsud was told to hold. It may cover more."
 _COLUMNS = (
     ("Covered", "is the share of the vehicles' time within a site's reach that had an awake RSU in reach."),
     ("Gamma", "is what rsud pays, in watts, to avoid a unit of poor service. At 0 only energy counts."),
@@ -53,22 +57,29 @@ def policies(results: Results) -> list[Element]:
     most = None if results.no_saving else max(score.saved for score in scores)
     rows = [_row(score, most, results.has_targets) for score in scores]
     meanings = [tag("li", tag("b", name), " ", _MEANINGS[name]) for name in names if len(names) > 1]
+    meanings += [tag("li", tag("b", "Target"), " ", _TARGET)] * results.has_targets
     return [
-        table(header, rows),
+        _with_bars(table(header, rows), header.index("Energy saved")),
         tag("ul.meanings", *meanings, *(tag("li", tag("b", name), " ", words) for name, words in _COLUMNS)),
         *(tag("p.note", words) for words in settings(results)),
         *_trade_offs([] if results.no_saving else scores, results.has_targets),
     ]
 
 
+def _with_bars(element: Element, column: int) -> Element:
+    element.findall(".//thead/tr/th")[column].set("class", "bars")
+    return element
+
+
 def _row(score: Score, most_saved: float | None, with_target: bool) -> Element:
     """With no `most_saved`, no saving is stated."""
     bar = tag("i", style=f"width:{60 * score.saved / (most_saved or 1):.1f}%")
     poorly_covered = is_poor(score.uncovered_seconds, score.vehicle_seconds)
+    has_target = score.policy in (RSUD, TIMETABLE, GEOFENCE)
     element = row(
         score.policy,
         f"{score.gamma:g}",
-        *[target_share(score)] * with_target,
+        *[target_share(score) if has_target else "-"] * with_target,
         tag("span.poor" if poorly_covered else "span", covered_share(score)),
         "-" if most_saved is None else tag("span.bar", bar, f"{score.saved:.1%}"),
         tag("span.poor" if is_poor(score.unserved, score.judged) else "span", served_share(score)),
@@ -87,7 +98,6 @@ def _trade_offs(scores: list[Score], by_target: bool) -> list[Element]:
     if not set(names) - {ALWAYS_ON}:
         return []
     x = _around([100 * score.saved for score in scores if score.policy != ALWAYS_ON], 0.5, "%")
-    varied = "target" if by_target else "gamma"
     covered = [100 * (score.covered or 0) for score in scores]
     charts = [_trade_off("Covered", scores, covered, x, _around(covered, 0.1, "%"), by_target)]
     if serving := [score for score in scores if score.mean_mbps is not None]:
@@ -97,7 +107,7 @@ def _trade_offs(scores: list[Score], by_target: bool) -> list[Element]:
         tag("h3", "The trade-off"),
         tag(
             "p.note",
-            f"Up and to the right is better. A number beside rsud is its {varied}.",
+            "Up and to the right is better. Point at a symbol for its run.",
         ),
         tag("div.pair", *charts),
         key(*((_symbol(name), name) for name in names)),
@@ -113,8 +123,13 @@ def _around(values: list[float], least_margin: float, unit: str = "") -> Axis:
 def _trade_off(
     title: str, scores: list[Score], values: list[float], x: Axis, y: Axis, by_target: bool
 ) -> Element:
-    lines, marks, labelled = [], [], list[tuple[float, float]]()
+    lines, marks = [], []
     runs = sorted(zip(scores, values, strict=True), key=lambda run: (run[0].gamma, run[0].target or 1))
+    taken: list[Spot] = [
+        (x.percent(100 * score.saved), _HEIGHT * (1 - y.percent(value) / 100), 2)
+        for score, value in runs
+        if score.policy != ALWAYS_ON
+    ]
     if levels := [value for score, value in runs if score.policy == ALWAYS_ON]:
         level = f"{100 - y.percent(max(levels)):.2f}%"
         lines.append(tag("line.ceiling", x2="100%", y1=level, y2=level))
@@ -126,20 +141,26 @@ def _trade_off(
             if before and not (by_target and score.gamma != gamma):
                 ends = {"x1": before[0], "y1": before[1], "x2": here[0], "y2": here[1]}
                 lines.append(tag(f"line.link.{_SYMBOLS[policy][0]}", **ends))
-            has_room = policy == RSUD and all(abs(left - a) > 6 or abs(top - b) > 7 for a, b in labelled)
-            labelled += [(left, top)] * has_room
-            label = (
-                tag("text.gamma", target_share(score) if by_target else f"{score.gamma:g}", y=-11)
-                if has_room
-                else None
-            )
+            words = f"target {target_share(score)}" if by_target else f"gamma {score.gamma:g}"
+            label = _label(words, left, top, taken) if policy == RSUD else None
             hint = tag(
                 "title", f"{policy}, gamma {score.gamma:g}" + f", target {target_share(score)}" * by_target
             )
             marks.append(tag("svg.point", hint, _symbol(policy), label, x=here[0], y=here[1]))
             before, gamma = here, score.gamma
-    chart = plot(f"{title}, against energy saved", x, y, 210, *lines, *marks)
+    chart = plot(f"{title}, against energy saved", x, y, _HEIGHT, *lines, *marks)
     return tag("figure", tag("figcaption", title), chart, tag("p.axis", "Energy saved"))
+
+
+def _label(words: str, left: float, top: float, taken: list[Spot]) -> Element | None:
+    """Over or under its point, clear of what is `taken`, and with a line to it if it is far."""
+    for shift in -17, 19, -31, -45:
+        middle = top * _HEIGHT / 100 + shift
+        if all(abs(left - a) > _HALF_LABEL + half or abs(middle - b) > 13 for a, b, half in taken):
+            taken.append((left, middle, _HALF_LABEL))
+            leader = tag("path.link.rsud", d=f"M0 -6V{shift + 7}") if shift < -17 else None
+            return tag("g", leader, tag("text.gamma", words, y=shift + 4))
+    return None
 
 
 def _symbol(policy: str) -> Element:
