@@ -17,7 +17,9 @@ def replay(
     feed: Annotated[Path, typer.Argument(help="A recording, a trace or a file of messages.")],
     config: ConfigFile,
     speed: Annotated[float, typer.Option(callback=positive, help="Times real time.")] = 1.0,
-    loop: Annotated[bool, typer.Option("--loop", help="Start again at the end, until Ctrl-C.")] = False,
+    loop: Annotated[
+        bool, typer.Option("--loop", help="Start again at the end, with new vehicle ids, until Ctrl-C.")
+    ] = False,
 ) -> None:
     """Publish a feed's telemetry to the broker, with its own timing.
 
@@ -28,6 +30,7 @@ def replay(
     from rsud.bus.connection import as_guest, connect
     from rsud.bus.playback import play
     from rsud.config import load_config
+    from rsud.feeds.laps import as_new_vehicles
     from rsud.feeds.reader import read_feed
     from rsud.telemetry.decoder import Routes
 
@@ -39,9 +42,12 @@ def replay(
             first = list(islice(messages, 1))  # a bad feed is told before a bad broker
             async with connect(as_guest(settings.mqtt)) as connection:
                 count = await play(connection, chain(first, messages), speed)
+                lap = 1
                 while loop and count:
+                    lap += 1
                     await asyncio.sleep(1 / speed)
-                    await play(connection, read_feed(feed, settings, show), speed)
+                    again = as_new_vehicles(read_feed(feed, settings, show), settings, lap)
+                    await play(connection, again, speed)
             return count
 
     try:

@@ -1,5 +1,6 @@
 """Record and replay, through a real mosquitto."""
 
+import json
 import signal
 import subprocess
 import time
@@ -13,7 +14,7 @@ from rsud.config import load_config
 from rsud.feeds.message import Message
 from rsud.feeds.reader import read_feed
 from rsud.feeds.recording import Recorder
-from tests.rig import ROOT, need, rsud, wait_for, write_config
+from tests.rig import ROOT, need, place, rsud, wait_for, write_config
 
 CAR = f"{ROOT}/telemetry/car"
 OUTPUTS = "status", "cycle", "rsu/a/command", "rsu/a/state", "vehicle/car/assignment", "ctl/order"
@@ -95,3 +96,27 @@ def test_a_broker_that_is_down_is_named(tmp_path, command):
     feed = recording(tmp_path / "feed", [(0, CAR, b"{}")])
     assert "cannot reach the broker" in rsud(command, feed, "--config", config, code=1).stderr
     assert not list(tmp_path.glob("feed.*"))
+
+
+def test_a_daemon_refuses_nothing_when_a_replay_wraps(rig):
+    def fix(t, **more):
+        lat, lon = place(20 * t)
+        return json.dumps({"lat": lat, "lon": lon, "t": t, **more}).encode()
+
+    messages = []
+    for t in range(4):
+        messages += [
+            (t, f"{ROOT}/telemetry/car", fix(t)),
+            (t, f"{ROOT}/telemetry/gateway", b"[%b]" % fix(t, id="bus")),
+            (t, "fleet/van", fix(t)),
+        ]
+    feed = recording(rig.folder / "feed", messages)
+    broker = rig.broker()
+    client, config = rig.client(broker), rig.config(broker, gateways=["gateway"], solver={"workers": 0})
+    config.write_text(config.read_text() + '[[telemetry]]\ntopic = "fleet/+"\nid_wildcard = 1\n')
+    daemon = rig.daemon(config)
+    wait_for(lambda: client.last("/cycle"), 100)
+    rig.start("replay", feed, "--config", config, "--speed", 4, "--loop")
+    wait_for(lambda: len(client.payloads("/gateway")) > 12)
+    assert not daemon.events("telemetry_refused")
+    wait_for(lambda: all(client.payloads(f"/{name}.lap3/assignment") for name in ("car", "bus", "van")))
