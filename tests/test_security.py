@@ -21,20 +21,20 @@ from tests.rig import REPOSITORY, ROOT, Client, accepts, need, place, rsud, wait
 SHIPPED = REPOSITORY / "rsud/starter/mosquitto"
 
 
-def make_keys(folder):
+def make_keys(folder, more=""):
     need("openssl"), need("mosquitto_passwd", "mosquitto")
     recipe = re.search(r"```sh\n(umask.*?)```", (REPOSITORY / "docs/security.md").read_text(), re.DOTALL)[1]
-    subprocess.run(["sh", "-ec", recipe], cwd=folder, check=True, timeout=60)
+    subprocess.run(["sh", "-ec", recipe + more], cwd=folder, check=True, timeout=60)
     return folder
 
 
 class Shipped:
     """Only the paths and the ports differ from the shipped file, and it keeps to loopback."""
 
-    def __init__(self, keys):
+    def __init__(self, keys, included=""):
         self.keys, self.port, self.tls_port = keys, free_port(), free_port()
         shutil.copy(SHIPPED / "acl", keys)
-        text = (SHIPPED / "mosquitto.conf").read_text().replace("/etc/mosquitto/rsud", str(keys))
+        text = ((SHIPPED / "mosquitto.conf").read_text() + included).replace("/etc/mosquitto/rsud", str(keys))
         text = text.replace("listener 1883 ", f"listener {self.port} ")
         text = text.replace("listener 8883\n", f"listener {self.tls_port} 127.0.0.1\n")
         assert all(line.endswith(" 127.0.0.1") for line in re.findall("^listener.*", text, re.MULTILINE))
@@ -138,6 +138,20 @@ async def test_the_password_may_be_a_systemd_credential(broker, tmp_path, monkey
     monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path))
     for keys in broker.mqtt | {"password_file": None}, broker.by_password("operator"):  # a file comes first
         async with connect(Mqtt(**keys)) as connection:
+            assert connection.is_open
+
+
+@pytest.mark.parametrize(("unit", "name"), [("rsud", "rsud"), ("rsud-bridge", "bridge")])
+async def test_the_key_may_be_the_credential_that_a_unit_names(broker, tmp_path, monkeypatch, unit, name):
+    text = (REPOSITORY / f"systemd/{unit}.service").read_text()
+    credential, file = re.search(r"LoadCredential=(.*):/etc/rsud/(.*\.key)", text).groups()
+    shutil.copy(broker.keys / file, tmp_path / credential)
+    keys = broker.by_certificate(name) | {"key_file": str(tmp_path / "hidden" / file)}
+    with pytest.raises(InputError, match=f"LoadCredential={credential}"):
+        check_secrets(Mqtt(**keys))
+    monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path))
+    for each in keys, keys | {"key_file": None}, broker.by_certificate("car1"):  # a readable file comes first
+        async with connect(Mqtt(**each)) as connection:
             assert connection.is_open
 
 

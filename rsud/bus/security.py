@@ -15,23 +15,28 @@ def read_secret(path: Path) -> str:
     raise InputError(f"{path}: the first line is empty: put the secret there")
 
 
-def password(settings: Mqtt) -> str | None:
-    """From its file or, without one, from the systemd credential `mqtt-password`."""
-    if settings.password_file:
-        return read_secret(Path(settings.password_file))
+def _file_or_credential(file: str | None, name: str) -> str | None:
+    """The systemd credential stands in for a file that is not set, or that only root may read."""
     folder = os.environ.get("CREDENTIALS_DIRECTORY")
-    if folder and (credential := Path(folder, "mqtt-password")).exists():
-        return read_secret(credential)
-    return None
+    if folder and not (file and os.access(file, os.R_OK)) and (credential := Path(folder, name)).exists():
+        return str(credential)
+    return file
+
+
+def password(settings: Mqtt) -> str | None:
+    file = _file_or_credential(settings.password_file, "mqtt-password")
+    return read_secret(Path(file)) if file else None
 
 
 def tls_context(settings: Mqtt) -> ssl.SSLContext | None:
     """It always verifies the broker's certificate and name."""
     if not settings.tls:
         return None
-    for key in ("ca_file", "cert_file", "key_file"):
-        if (file := getattr(settings, key)) and not os.access(file, os.R_OK):
-            raise InputError(f"mqtt.{key}: cannot read {file}: check the path and its permissions")
+    key_file = _file_or_credential(settings.key_file, "mqtt-key")
+    for key, file in ("ca_file", settings.ca_file), ("cert_file", settings.cert_file), ("key_file", key_file):
+        if file and not os.access(file, os.R_OK):
+            hint = ", or enable the unit's LoadCredential=mqtt-key" if key == "key_file" else ""
+            raise InputError(f"mqtt.{key}: cannot read {file}: check the path and its permissions{hint}")
     try:
         context = ssl.create_default_context(cafile=settings.ca_file)
     except OSError as error:
@@ -40,7 +45,7 @@ def tls_context(settings: Mqtt) -> ssl.SSLContext | None:
         ) from error
     try:
         if settings.cert_file:  # with no password at all, OpenSSL would ask for one on the terminal
-            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
+            context.load_cert_chain(settings.cert_file, key_file, password="")
     except OSError as error:
         raise InputError(
             f"mqtt.cert_file: cannot load {settings.cert_file} with its key ({error}): "
