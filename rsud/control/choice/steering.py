@@ -40,7 +40,9 @@ class Debt(Struct):
         return max(TUNING.miss_debt * allowed_a_day, _FEWEST_MISSES)
 
     def steps(self, target: float) -> float:
-        return min(self.settled + self.misses / self.step(target), _DEAREST)
+        """A credit is spent more slowly than a debt is repaid, so that it is there for a bad hour."""
+        patience = TUNING.credit_patience if self.misses < 0 else 1.0
+        return min(self.settled + self.misses / self.step(target) / patience, _DEAREST)
 
 
 class Steering:
@@ -87,11 +89,10 @@ class Steering:
         debt.seconds = debt.seconds * fade + control.period_s
         step = debt.step(control.coverage_target)
         share_of_a_day = allowed * vehicle_seconds * TUNING.miss_debt / step
-        debt.settled += debt.misses / step * share_of_a_day / TUNING.miss_settling
+        debt.settled += (debt.steps(control.coverage_target) - debt.settled) * share_of_a_day / TUNING.miss_settling
         debt.misses += len(dark) - TUNING.aim * allowed * vehicle_seconds
         # Beyond the cheapest and the dearest price, a credit or a debt could change nothing.
         cheapest = math.log(_CHEAPEST * max(allowed, 1e-6) / TUNING.first_miss)
         debt.settled = min(max(debt.settled, cheapest), _DEAREST - 2)
-        debt.misses = min(
-            max(debt.misses, (cheapest - debt.settled) * step), (_DEAREST - debt.settled) * step
-        )
+        most_credit = (debt.settled - cheapest) * step * TUNING.credit_patience
+        debt.misses = min(max(debt.misses, -most_credit), (_DEAREST - debt.settled) * step)
