@@ -32,9 +32,22 @@ def kernel(function: F) -> F:
     theirs = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder / _fingerprint(function.__module__))
     try:
-        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = theirs
+    if cache := getattr(compiled, "_cache", None):
+        cache.load_overload = functools.partial(_load_or_discard, cache, cache.load_overload)
+    return cast(F, compiled)
+
+
+def _load_or_discard(cache: Any, load: Callable[..., object], *key: object) -> object:
+    """A power cut can leave a cache file cut short, and numba would then fail at every start."""
+    try:
+        return load(*key)
+    except Exception:
+        with suppress(OSError):
+            cache.flush()
+        return None
 
 
 def inner(function: F) -> F:
@@ -71,13 +84,14 @@ def _fingerprint(module: str) -> str:
 
 
 @contextmanager
-def announcing(say: Callable[[], object]) -> Iterator[None]:
-    """Call `say` once if anything inside has to be compiled rather than loaded."""
+def announcing(say: Callable[[], object], each_time: Callable[[], object] = lambda: None) -> Iterator[None]:
+    """If anything inside has to be compiled, call `say` once, and `each_time` for each part."""
     once = functools.cache(say)
 
     class Listener(event.Listener):  # type: ignore[misc]  # numba is untyped
         def on_start(self, _: object) -> None:
             once()
+            each_time()
 
         def on_end(self, _: object) -> None:
             pass

@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from functools import partial
 
 import structlog
 from structlog.typing import EventDict, Processor
@@ -19,6 +20,7 @@ log: structlog.typing.FilteringBoundLogger = structlog.get_logger()
 
 _REPEAT_S = 10.0  # a warning of one kind is logged this seldom
 _LINES_PER_S, _BURST = 500, 10_000  # enough for every RSU of a big zone to switch at once
+_PRIORITIES = {"critical": 2, "exception": 3, "error": 3, "warning": 4, "info": 6, "debug": 7}  # syslog's
 
 
 class _Throttle:
@@ -56,11 +58,17 @@ _lines: queue.Queue[str] = queue.Queue(_BURST)
 class _Queued:
     """The logger behind structlog. A thread does the writing, so a blocked pipe costs only lines."""
 
-    def msg(self, line: str) -> None:
+    def __init__(self, is_journal: bool) -> None:
+        for level, priority in _PRIORITIES.items():
+            setattr(self, level, partial(self._put, f"<{priority}>" if is_journal else ""))
+
+    def _put(self, prefix: str, line: str) -> None:
+        line = prefix + line.replace("\n", "\n" + prefix)
+        if not _writer.is_alive() and _lines.empty() and select.select([], [2], [], 0)[1]:
+            _write([line])
+            return
         with suppress(queue.Full):
             _lines.put_nowait(line)
-
-    debug = info = warning = error = exception = critical = msg
 
 
 def _write_lines() -> None:
@@ -68,13 +76,25 @@ def _write_lines() -> None:
         lines = [_lines.get()]
         while len(lines) < 200 and not _lines.empty():
             lines.append(_lines.get())
-        data = ("\n".join(lines) + "\n").encode(errors="backslashreplace")
-        with suppress(OSError):
-            while data:
-                select.select([], [2], [])
-                data = data[os.write(2, data) :]
+        _write(lines)
         for _ in lines:
             _lines.task_done()
+
+
+def _write(lines: list[str]) -> None:
+    data = ("\n".join(lines) + "\n").encode(errors="backslashreplace")
+    with suppress(OSError):
+        while data:
+            select.select([], [2], [])
+            data = data[os.write(2, data) :]
+
+
+def is_journal() -> bool:
+    """Whether stderr goes to systemd's journal, which takes a line's priority from a prefix."""
+    with suppress(OSError):
+        stream = os.fstat(2)
+        return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+    return False
 
 
 _writer = threading.Thread(target=_write_lines, name="log", daemon=True)
@@ -90,7 +110,8 @@ def _printable(_: object, __: str, event: EventDict) -> EventDict:
     }
 
 
-def start_logging(settings: Log) -> None:
+def start_logging(settings: Log, in_background: bool = True) -> None:
+    """Until a call with `in_background`, no thread is started and lines are written at once if they can be."""
     terminal = sys.stderr.isatty()
     processors: list[Processor] = [_Throttle(), structlog.processors.add_log_level]
     processors.append(structlog.processors.format_exc_info)
@@ -102,11 +123,12 @@ def start_logging(settings: Log) -> None:
             16, colors, sort_keys=False, exception_formatter=structlog.dev.plain_traceback
         )
         processors += [_printable, structlog.processors.TimeStamper("%H:%M:%S", utc=False), console]
+    journal = is_journal()
     level = logging.getLevelNamesMapping()[settings.level.upper()]
     structlog.configure(
-        processors, structlog.make_filtering_bound_logger(level), logger_factory=lambda *_: _Queued()
+        processors, structlog.make_filtering_bound_logger(level), logger_factory=lambda *_: _Queued(journal)
     )
-    if not _writer.is_alive():
+    if in_background and not _writer.is_alive():
         _writer.start()
         atexit.register(_flush)
 

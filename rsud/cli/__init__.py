@@ -83,5 +83,7 @@ def main() -> None:
     try:
         app(prog_name="rsud")
     except (InputError, RunError, OSError) as error:
-        print(f"rsud: {printable(str(error))}", file=sys.stderr)
+        from rsud.log import is_journal
+
+        print("<3>" * is_journal() + f"rsud: {printable(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

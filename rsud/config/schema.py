@@ -145,6 +145,7 @@ class Http(Section, frozen=True):
 class Log(Section, frozen=True):
     level: Literal["debug", "info", "warning", "error"] = "info"
     format: Literal["auto", "json", "console"] = "auto"
+    cycle_every_s: Amount = 0.0
 
 
 class Quantity(Section, frozen=True):

@@ -28,6 +28,7 @@ from rsud.daemon.wakes import restore_wakes
 from rsud.errors import InputError
 from rsud.log import log
 from rsud.network.zone import Zone
+from rsud.notify import show_status
 from rsud.solver.problem import Solution
 from rsud.solver.run import Job
 from rsud.topics import Topics, is_output
@@ -91,6 +92,7 @@ class Core:
             if not self.claim.watch(status := decode_object(payload)):
                 continue
             cause = "another daemon runs this zone: standing by"
+            show_status(cause)
             log.error("zone_taken", cause=cause, instance=str(status.get("instance"))[:100])
             # A retained status may be older than the state file, and its daemon long gone.
             if (theirs := from_status(status)) and not (retained and theirs.t <= self._restored_t):
@@ -129,6 +131,7 @@ class Core:
         """The last words before a clean stop."""
         if connection := self._speaker:
             self._publish(self.controller.all_on("stop", time.monotonic()))
+            log.info("all_on", reason="stop")
             connection.publish(*self.will, retain=True)
         self.connection = None
 

@@ -9,9 +9,11 @@ import numpy as np
 from rsud.control.controller import Controller
 from rsud.control.decision import Decision
 from rsud.control.modes import Mode
+from rsud.daemon.cycle_log import CycleLog
 from rsud.daemon.snapshot import Snapshot, take_snapshot
 from rsud.daemon.state import Energy, hands_off_left, pins_left
 from rsud.log import log
+from rsud.notify import show_status
 
 _WARN_EVERY_S = 600.0
 
@@ -25,6 +27,7 @@ class Journal:
         self._recent: deque[dict[str, Any]] = deque(maxlen=50)
         self._refusals, self._warn_at = 0, 0.0
         self._target_trouble: str | None = None
+        self._cycle_log = CycleLog()
         self._faulty: set[str] = set()
 
     def note_switches(self, decision: Decision) -> None:
@@ -36,7 +39,7 @@ class Journal:
 
     def note_cycle(self, cycle: dict[str, Any], mode_before: Mode) -> None:
         controller, zone = self.controller, self.controller.zone
-        log.info("cycle", **cycle)
+        self._cycle_log.note(cycle, zone.config.log.cycle_every_s)
         if controller.mode is not mode_before:
             (log.warning if controller.mode is Mode.SILENT else log.info)("mode", mode=controller.mode.value)
         if late := cycle["cycle_ms"] > 1000 * zone.config.control.deadline:
@@ -46,6 +49,7 @@ class Journal:
         self._note_feed()
         self._note_target()
         self._note_faults()
+        show_status(self._status_line(cycle))
         totals = {**self.totals, "reports": controller.inbox.reports}
         self.snapshot = take_snapshot(
             controller, cycle, self.energy, totals, list(self._recent), self.snapshot, self.dry_run
@@ -75,6 +79,17 @@ class Journal:
             "faulty": sorted(self._faulty),
             "refused": dict(controller.inbox.refused),
         }
+
+    def _status_line(self, cycle: dict[str, Any]) -> str:
+        sites = len(self.controller.zone.sites)
+        parts = {
+            f"{cycle['mode']}: {cycle['rsus_on']} of {sites} RSUs on, {cycle['vehicles']} vehicles": True,
+            "no telemetry is heard": self.controller.mode is Mode.SILENT,
+            f"{len(self._faulty)} RSUs are faulty": self._faulty,
+            "the coverage target is out of reach": self._target_trouble,
+            "dry run": self.dry_run,
+        }
+        return "; ".join(part for part, holds in parts.items() if holds)
 
     def _note_feed(self) -> None:
         refused = self.controller.inbox.refused

@@ -15,19 +15,18 @@ import msgspec
 from rsud import __version__
 from rsud.bus.connection import connect, keep_trying
 from rsud.config import Config
-from rsud.control.warmup import warm_up
 from rsud.control.world import World
 from rsud.daemon.core import Core
 from rsud.daemon.http import serving
 from rsud.daemon.local.server import answer_locally
 from rsud.daemon.roads import RoadsFile
 from rsud.daemon.solving import Solving
+from rsud.daemon.starting import load_kernels
 from rsud.daemon.state import StateFile, state_path
 from rsud.errors import InputError, RunError
-from rsud.jit import announcing
 from rsud.log import log, start_logging
 from rsud.network.zone import Zone, load_zone
-from rsud.notify import notify
+from rsud.notify import notify, show_status
 from rsud.threads import in_thread
 
 _NEEDS_RESTART = "zone", "state_dir", "mqtt", "http"
@@ -35,10 +34,9 @@ _AHEAD = 0.12  # of a period
 
 
 def run_daemon(path: Path, zone: Zone, dry_run: bool) -> None:
-    start_logging(zone.config.log)
+    start_logging(zone.config.log, in_background=False)
     log.info("starting", version=__version__, zone=zone.config.zone, sites=len(zone.sites), dry_run=dry_run)
-    with announcing(lambda: log.info("compiling", note="once per installation; about half a minute")):
-        warm_up()
+    load_kernels(zone, dry_run)
     gc.collect()
     gc.freeze()  # or a full collection would walk all of numba in the middle of a cycle
     sys.setswitchinterval(0.001)
@@ -57,6 +55,11 @@ def load_world(path: Path, running: Config) -> tuple[World, list[str]]:
     return World.of(replace(zone, config=msgspec.structs.replace(zone.config, **kept))), stale
 
 
+def _note_broker_down(cause: str) -> None:
+    log.warning("broker_down", cause=cause)
+    show_status(f"no broker, so every RSU is on: {cause}")
+
+
 class Daemon:
     def __init__(self, path: Path, zone: Zone, dry_run: bool) -> None:
         self.path, self.state = path, StateFile(state_path(zone.config))
@@ -73,10 +76,12 @@ class Daemon:
         if saved := self.state.load():
             self.core.restore(saved, max(0.0, time.time() - saved.t))  # a clock set back lengthens no pin
         with ExitStack() as stack:
-            stack.enter_context(serving(config.http, lambda: self.core.journal.snapshot))
+            # The workers are forked before the first thread starts.
             self.solving = Solving(config.solver.workers, self.core.journal.totals)
             stack.callback(self.solving.close)
-            connecting = keep_trying(self._serve, lambda cause: log.warning("broker_down", cause=cause))
+            start_logging(config.log)
+            stack.enter_context(serving(config.http, lambda: self.core.journal.snapshot))
+            connecting = keep_trying(self._serve, _note_broker_down)
             jobs = (
                 stop.wait(),
                 self._tick_forever(),

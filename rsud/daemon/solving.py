@@ -27,7 +27,9 @@ def default_workers() -> int:
 class Solving:
     def __init__(self, workers: int | None, totals: Counter[str]) -> None:
         self._totals = totals
-        self.pool = Pool(range(default_workers() if workers is None else workers), _NICE, self._lost)
+        self.pool = Pool(
+            range(default_workers() if workers is None else workers), _NICE, self._lost, may_fork=True
+        )
         self._engine = Engine()
         self._thread = ThreadPoolExecutor(1, "pool")
         self._was_proven = False

@@ -5,17 +5,15 @@ import math
 import os
 import pickle
 import select
-import subprocess
-import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from rsud.solver.problem import Solution
+from rsud.solver.processes import end_worker, reap, start_worker
 from rsud.solver.run import Job, Weighed
 from rsud.solver.worker import HEADER, framed
 
@@ -25,23 +23,14 @@ _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.5, 60.0  # before a worker that keeps dying
 
 
 class _Worker:
-    def __init__(self, lane: int, nice: int) -> None:
-        env = {
-            name: value for name, value in os.environ.items() if not name.startswith(("NOTIFY_", "WATCHDOG_"))
-        }
-        # The path finds this copy of rsud even if it is not installed; -P keeps the working folder out.
-        path = [str(Path(__file__).parents[2]), *filter(None, [env.get("PYTHONPATH")])]
-        env |= {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(path)}
-        command = [sys.executable, "-P", "-m", "rsud.solver.worker", str(lane)]
-        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=env)
-        assert self.process.stdin and self.process.stdout
-        self.jobs, self.replies = self.process.stdin.fileno(), self.process.stdout.fileno()
+    def __init__(self, lane: int, nice: int, may_fork: bool) -> None:
+        self.pid, self.jobs, self.replies = start_worker(lane, may_fork)
         for pipe in (self.jobs, self.replies):
             os.set_blocking(pipe, False)
             with suppress(OSError, AttributeError):
                 fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 1 << 20)
         with suppress(OSError):
-            os.setpriority(os.PRIO_PROCESS, self.process.pid, os.getpriority(os.PRIO_PROCESS, 0) + nice)
+            os.setpriority(os.PRIO_PROCESS, self.pid, os.getpriority(os.PRIO_PROCESS, 0) + nice)
         self.outbox, self.inbox = memoryview(b""), bytearray()
         self.started = time.monotonic()
         self.due: float | None = self.started + _START_S  # None while it is idle
@@ -64,16 +53,20 @@ class _Worker:
         return reply
 
     def close(self) -> None:
-        self.process.kill()
-        with suppress(OSError, subprocess.TimeoutExpired):
-            self.process.communicate(timeout=0.05)
+        end_worker(self.pid)
+        os.close(self.jobs)
+        os.close(self.replies)
 
 
 class Pool:
     def __init__(
-        self, lanes: range, nice: int = 0, on_loss: Callable[[str], object] = lambda _: None
+        self,
+        lanes: range,
+        nice: int = 0,
+        on_loss: Callable[[str], object] = lambda _: None,
+        may_fork: bool = False,
     ) -> None:
-        self.nice, self.on_loss = nice, on_loss
+        self.nice, self.on_loss, self.may_fork = nice, on_loss, may_fork
         self.workers: dict[int, _Worker] = {}
         self.restart_at = dict.fromkeys(lanes, 0.0)
         self.pause = dict.fromkeys(lanes, 0.0)
@@ -85,11 +78,12 @@ class Pool:
 
     def tend(self) -> dict[int, Solution]:
         """Collect the replies that are in, and replace the workers that died or froze."""
+        reap()
         replies = {}
         for lane, restart_at in self.restart_at.items():
             try:
                 if lane not in self.workers and time.monotonic() >= restart_at:
-                    self.workers[lane] = _Worker(lane, self.nice)
+                    self.workers[lane] = _Worker(lane, self.nice, self.may_fork)
                 if lane in self.workers and (reply := self.workers[lane].exchange()):
                     replies[lane] = reply
             except OSError as error:

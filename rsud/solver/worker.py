@@ -29,15 +29,15 @@ def serve(lane: int, jobs: BinaryIO, replies: BinaryIO) -> None:
         replies.flush()
 
 
-def main() -> None:
+def main(lane: int) -> None:
     # A terminal or a supervisor signals the whole group; only the parent decides when to stop.
     for number in (signal.SIGINT, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that no library's chatter gets into the replies
-    serve(int(sys.argv[1]), sys.stdin.buffer, replies)
+    serve(lane, os.fdopen(0, "rb"), replies)
 
 
 if __name__ == "__main__":
-    main()
+    main(int(sys.argv[1]))

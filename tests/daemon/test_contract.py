@@ -116,7 +116,8 @@ def test_systemd_is_told_of_readiness_cycles_reloads_and_the_stop(rig, tmp_path_
         systemd.bind(address)
         systemd.settimeout(30)
         daemon = rig.daemon(rig.config(rig.broker()), env={"NOTIFY_SOCKET": address})
-        assert [systemd.recv(99) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
+        told = (message for message in iter(lambda: systemd.recv(999), b"") if b"STATUS=" not in message)
+        assert [next(told) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
         (worker,) = daemon.children()
         assert "NOTIFY_SOCKET" not in worker.environ()
         assert worker.nice() > worker.parent().nice()

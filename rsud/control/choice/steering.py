@@ -89,7 +89,9 @@ class Steering:
         debt.seconds = debt.seconds * fade + control.period_s
         step = debt.step(control.coverage_target)
         share_of_a_day = allowed * vehicle_seconds * TUNING.miss_debt / step
-        debt.settled += (debt.steps(control.coverage_target) - debt.settled) * share_of_a_day / TUNING.miss_settling
+        debt.settled += (
+            (debt.steps(control.coverage_target) - debt.settled) * share_of_a_day / TUNING.miss_settling
+        )
         debt.misses += len(dark) - TUNING.aim * allowed * vehicle_seconds
         # Beyond the cheapest and the dearest price, a credit or a debt could change nothing.
         cheapest = math.log(_CHEAPEST * max(allowed, 1e-6) / TUNING.first_miss)
