@@ -9,6 +9,7 @@ import time
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -67,6 +68,7 @@ class Daemon:
         self.core = Core(zone, dry_run, self.state.changed.set, self.roads.load())
         self.controller = self.core.controller
         self._cycling, self._subscribing, self._hangup = asyncio.Lock(), asyncio.Lock(), asyncio.Event()
+        self._reloading = asyncio.Lock()
         self._finish_s = 0.0  # what deciding and publishing took lately
 
     async def run(self) -> None:
@@ -89,7 +91,7 @@ class Daemon:
                 connecting,
                 self.state.keep(self.core.to_save),
                 self.roads.keep(self.core.roads_to_save),
-                answer_locally(self.core),
+                answer_locally(self.core, self._try_reload),
             )
             tasks = [asyncio.create_task(job) for job in jobs]
             notify("READY=1")
@@ -172,16 +174,27 @@ class Daemon:
     async def _reload_forever(self) -> None:
         while await self._hangup.wait():
             self._hangup.clear()
+            await self._try_reload()
+
+    async def _try_reload(self) -> dict[str, Any]:
+        async with self._reloading:
             notify(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
             try:
-                await self._reload()
+                stale = await self._reload()
             except (InputError, RunError) as error:
                 log.error("reload_failed", cause=str(error))
+                return {"ok": False, "message": str(error)}
             except Exception as error:
                 log.exception("reload_failed", cause=repr(error))
-            notify("READY=1")
+                return {"ok": False, "message": repr(error)}
+            finally:
+                notify("READY=1")
+        return {
+            "ok": True,
+            "message": "reloaded" + f"; a restart is needed for {', '.join(stale)}" * bool(stale),
+        }
 
-    async def _reload(self) -> None:
+    async def _reload(self) -> list[str]:
         """All that can fail comes first, the new subscriptions too, and then one swap."""
         core = self.core
         world, stale = await in_thread(lambda: load_world(self.path, self.controller.zone.config))
@@ -198,3 +211,4 @@ class Daemon:
                     connection.unsubscribe([pattern for pattern in {*old, *new} if pattern not in wanted])
         start_logging(world.zone.config.log)
         log.info("reloaded", sites=len(world.zone.sites), needs_restart=stale)
+        return stale

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import psutil
 import pytest
 
-from tests.rig import ROOT, free_port, wait_for, write_config
+from tests.rig import ROOT, free_port, rsud, wait_for, write_config
 
 KERNEL = """
 from rsud.network.coverage import _most
@@ -100,3 +100,14 @@ def test_cycles_can_be_logged_seldom_and_the_summaries_account_for_the_rest(town
     assert (summaries[0]["most_vehicles"], max(cycle["vehicles"] for cycle in cycles)) == (2, 1)
     daemon.core.leave()
     assert town.events("all_on")[-1]["reason"] == "stop"
+
+
+def test_a_reload_by_command_fails_with_the_cause(road):
+    assert rsud("reload", "--config", road.config).stdout == "reloaded\n"
+    sites = road.config.with_name("sites.csv")
+    sites.write_text(sites.read_text() + "a,47,8\n")
+    assert "duplicate id 'a'" in rsud("reload", "--config", road.config, code=2).stderr
+    road.config.write_text("zone = ")
+    as_in_the_unit = {**os.environ, "RUNTIME_DIRECTORY": str(road.config.with_name("state"))}
+    assert "rsud.toml" in rsud("reload", "--config", road.config, code=2, env=as_in_the_unit).stderr
+    assert len(road.daemon.events("reloaded")) == 1

@@ -3,6 +3,7 @@
 import asyncio
 import socket
 import time
+from collections.abc import Awaitable, Callable
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
@@ -17,8 +18,10 @@ from rsud.log import log
 
 _TIMEOUT_S = 5.0
 
+Reload = Callable[[], Awaitable[dict[str, Any]]]
 
-async def answer_locally(core: Core) -> None:
+
+async def answer_locally(core: Core, reload: Reload) -> None:
     """Until it is cancelled. The daemon runs on without the socket, if there can be none."""
     config = core.controller.zone.config
     path = socket_folder(config) / socket_name(config, core.claim.instance)
@@ -29,7 +32,7 @@ async def answer_locally(core: Core) -> None:
             sock = stack.enter_context(socket.socket(socket.AF_UNIX))
             stack.callback(_remove, path)
             _listen(sock, path)
-            stack.callback((await asyncio.start_unix_server(partial(_answer, core), sock=sock)).close)
+            stack.callback((await asyncio.start_unix_server(partial(_answer, core, reload), sock=sock)).close)
             _remove_dead(path.parent, socket_name(config, "*"))
         except OSError as error:
             if not core.dry_run:
@@ -59,11 +62,18 @@ def _remove_dead(folder: Path, pattern: str) -> None:
                 path.unlink()
 
 
-async def _answer(core: Core, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+async def _answer(
+    core: Core, reload: Reload, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+) -> None:
     try:
         async with asyncio.timeout(_TIMEOUT_S):
             order = decode_object(await reader.readuntil())
-            writer.write(msgspec.json.encode(_reply(core, order) if order else _status(core)))
+        if order == {"do": "reload"}:
+            answer = await reload()
+        else:
+            answer = _reply(core, order) if order else _status(core)
+        async with asyncio.timeout(_TIMEOUT_S):
+            writer.write(msgspec.json.encode(answer))
             await writer.drain()
     except (OSError, EOFError, asyncio.LimitOverrunError, asyncio.CancelledError):
         writer.transport.abort()  # Python 3.11 would print a traceback for one that a stop cancels
