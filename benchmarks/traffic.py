@@ -69,7 +69,7 @@ def _make(layout, folder):
         )
         trace = ET.parse(folder / "metres.xml")
         for car in trace.iter("vehicle"):
-            car.attrib["y"], car.attrib["x"] = _degrees(float(car.get("x")), float(car.get("y")))
+            car.attrib["y"], car.attrib["x"] = degrees(float(car.get("x")), float(car.get("y")))
         with gzip.open(folder / f"{hour}.fcd.xml.gz", "wb", compresslevel=1) as file:
             trace.write(file)
     lanes = (edge.find("lane").get("shape").split() for edge in edges)
@@ -79,9 +79,9 @@ def _make(layout, folder):
     for point in random.permutation(along):
         if all(math.dist(point, site) >= _SITE_SPACING_M for site in sites):
             sites.append(point)
-    rows = (f"r{n},{','.join(_degrees(*site))}\n" for n, site in enumerate(sites))
+    rows = (f"r{n},{','.join(degrees(*site))}\n" for n, site in enumerate(sites))
     (folder / "sites.csv").write_text("id,lat,lon\n" + "".join(rows))
 
 
-def _degrees(x, y):
+def degrees(x, y):
     return f"{52 + y / 111_195:.6f}", f"{5 + x / (111_195 * math.cos(math.radians(52))):.6f}"

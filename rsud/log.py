@@ -111,7 +111,7 @@ def _printable(_: object, __: str, event: EventDict) -> EventDict:
 
 
 def start_logging(settings: Log, in_background: bool = True) -> None:
-    """Until a call with `in_background`, no thread is started and lines are written at once if they can be."""
+    """Until a call with `in_background`, no thread is started: lines are written at once if they can be."""
     terminal = sys.stderr.isatty()
     processors: list[Processor] = [_Throttle(), structlog.processors.add_log_level]
     processors.append(structlog.processors.format_exc_info)
