@@ -1,6 +1,7 @@
 """What is shipped beside the code: unit files, examples, and a light daemon."""
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import msgspec
 import pytest
 
 from rsud.config import Config
-from tests.rig import REPOSITORY, need, rsud
+from tests.rig import REPOSITORY, need, rsud, wait_for
 
 
 @pytest.mark.parametrize("unit", sorted((REPOSITORY / "systemd").iterdir()), ids=lambda path: path.name)
@@ -40,6 +41,54 @@ def test_the_example_feeds_are_what_their_commands_make(tmp_path):
     assert (
         len(json.loads(rsud("check", "-c", REPOSITORY / "config/rsud.toml", "--json").stdout)["sites"]) == 49
     )
+
+
+# numba files a kernel under its source's folder. This has the installed copy use the checkout's kernels.
+LOCATOR = """
+from numba.core.caching import UserProvidedCacheLocator
+
+class Locator(UserProvidedCacheLocator):
+    @classmethod
+    def get_suitable_cache_subpath(cls, file):
+        return super().get_suitable_cache_subpath(file.replace({site!r}, {checkout!r}))
+"""
+
+
+def test_a_wheel_works_outside_the_checkout(rig):
+    site, mine = rig.folder / "site", rig.folder / "mine"
+    env = {
+        "NUMBA_CACHE_LOCATOR_CLASSES": "as_checkout.Locator,InTreeCacheLocator",
+        **os.environ,
+        "PYTHONPATH": os.pathsep.join(filter(None, [str(site), os.environ.get("PYTHONPATH")])),
+        "XDG_STATE_HOME": str(rig.folder / "state"),
+    }
+
+    def run(*command, cwd=rig.folder, env=env):
+        done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, timeout=110)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    # By way of the source archive, so that it is known to be whole too.
+    run(sys.executable, "-m", "build", "--no-isolation", "--outdir", "dist", REPOSITORY, env=None)
+    (wheel,) = rig.folder.glob("dist/*.whl")
+    run(sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--no-compile", "-t", site, wheel)
+    (site / "as_checkout.py").write_text(LOCATOR.format(site=str(site), checkout=str(REPOSITORY)))
+    assert run(sys.executable, "-c", "import rsud; print(rsud.__file__)").startswith(str(site))
+
+    program = site / "bin/rsud"
+    check, simulate, dry_run = re.findall("^  rsud (.*)", run(program, "init", "mine"), re.MULTILINE)
+    assert "is valid" in run(program, *check.split(), cwd=mine)
+    run(program, *simulate.split(), cwd=mine)
+    assert "<svg" in (mine / "report.html").read_text()
+
+    broker = rig.broker()
+    client = rig.client(broker, ["rsud/default/#"])
+    env |= {"RSUD_MQTT__HOST": "127.0.0.1", "RSUD_MQTT__PORT": str(broker.port), "RSUD_SOLVER__WORKERS": "1"}
+    assert dry_run == "run --config rsud.toml --dry-run"
+    daemon = rig.daemon(mine / "rsud.toml", env=env, command=[program])
+    wait_for(lambda: client.last("/cycle") and len(client.rsus_on()) == 49, 60)
+    assert run(program, "health", "--config", "rsud.toml", cwd=mine) == "online\n"
+    assert daemon.stop() == 0
 
 
 def test_the_daemon_imports_no_extra_and_no_planning():
