@@ -111,7 +111,8 @@ def test_every_configuration_key_is_in_the_manual():
     def keys(schema):
         return {key for part in schema["$defs"].values() for key in part["properties"]}
 
-    manual = "".join((REPOSITORY / "docs" / name).read_text() for name in ("configuration.md", "feeds.md"))
+    pages = "configuration.md", "telemetry.md", "feeds.md"
+    manual = "".join((REPOSITORY / "docs" / name).read_text() for name in pages)
     assert [key for key in keys(msgspec.json.schema(Config)) if not re.search(rf"\b{key}\b", manual)] == []
 
 

@@ -30,8 +30,8 @@ def record(
     from contextlib import closing
 
     from rsud.config import load_config
-    from rsud.feeds.capture import capture
-    from rsud.feeds.recording import Recorder
+    from rsud.feeds.captures.recording import Recorder
+    from rsud.feeds.record import capture
 
     settings, skipped = load_config(config), Counter[str]()
     with closing(Recorder(out, gzip or out.suffix.lower() == ".gz", rotate_mb * 1e6)) as recorder:

@@ -10,11 +10,12 @@ from typing import BinaryIO, cast
 from rsud import topics
 from rsud.config import Config
 from rsud.errors import InputError
-from rsud.feeds import mosquitto, mqtt_recorder, recording, trace
+from rsud.feeds.captures import mosquitto, mqtt_recorder, recording
+from rsud.feeds.captures.json_values import read_json_values
 from rsud.feeds.clock import timed
-from rsud.feeds.fcd import read_fcd
-from rsud.feeds.json_values import read_json_values
 from rsud.feeds.message import Message
+from rsud.feeds.traces import table
+from rsud.feeds.traces.fcd import read_fcd
 from rsud.text import as_text, encoding_of, open_bytes
 
 _HEAD = 1 << 16  # bytes that tell a feed's kind
@@ -70,8 +71,8 @@ def _read_text(path: Path, content: BinaryIO, config: Config, skipped: Counter[s
         return read_json_values(path, as_text(content), config, skipped)
     if separator := mqtt_recorder.separator_in(head):
         return mqtt_recorder.read_mqtt_recorder(path, as_text(content), separator, skipped)
-    if trace.has_header(head):
-        return trace.read_trace(path, as_text(content), config)
+    if table.has_header(head):
+        return table.read_trace(path, as_text(content), config)
     if mosquitto.is_output(head):
         return mosquitto.read_mosquitto(as_text(content, exact=True), skipped)
     if "\0" in head or head.startswith("PK\x03\x04"):

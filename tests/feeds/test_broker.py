@@ -11,9 +11,9 @@ import pytest
 
 from rsud.bus.broker import free_port
 from rsud.config import load_config
+from rsud.feeds.captures.recording import Recorder
 from rsud.feeds.message import Message
 from rsud.feeds.reader import read_feed
-from rsud.feeds.recording import Recorder
 from tests.rig import ROOT, need, place, rsud, wait_for, write_config
 
 CAR = f"{ROOT}/telemetry/car"

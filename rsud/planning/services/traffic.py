@@ -9,9 +9,9 @@ import numpy as np
 from rsud.config import Config
 from rsud.control.tracking.absence import SLOWEST_USUAL_S
 from rsud.errors import InputError
-from rsud.feeds import trace
 from rsud.feeds.judging import believed_reports
 from rsud.feeds.reader import read_feed
+from rsud.feeds.traces import table
 from rsud.geo import METRES_PER_DEGREE
 from rsud.planning.services.catalog import VEHICLES, Catalog
 from rsud.planning.services.inputs import MOST_POINTS, Demand
@@ -21,7 +21,7 @@ from rsud.text import encoding_of, open_bytes
 
 CELL_M, WINDOW_S = 25.0, 300.0
 _HEAD = 1 << 16
-_COLUMNS = {**trace.COLUMNS, "demand": ()}
+_COLUMNS = {**table.COLUMNS, "demand": ()}
 _Cell = tuple[str, int, int]  # service, row, column
 
 

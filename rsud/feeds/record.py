@@ -12,8 +12,8 @@ from rsud.bus.connection import as_guest, connect, keep_trying
 from rsud.bus.wire import Received
 from rsud.config import Config
 from rsud.errors import RunError
+from rsud.feeds.captures.recording import Recorder
 from rsud.feeds.message import Message
-from rsud.feeds.recording import Recorder
 from rsud.telemetry.decoder import Routes
 from rsud.telemetry.report import LARGEST_PAYLOAD
 from rsud.topics import is_output

@@ -9,9 +9,9 @@ import pytest
 
 from rsud.config import default_config
 from rsud.errors import InputError
+from rsud.feeds.captures.recording import Recorder
 from rsud.feeds.message import Message
 from rsud.feeds.reader import read_feed
-from rsud.feeds.recording import Recorder
 
 # Files with these bytes exist. Never change them: a new layout gets a new version, and a test beside this.
 VERSION_1 = (

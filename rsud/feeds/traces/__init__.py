@@ -1,0 +1,1 @@
+"""Files of positions. Each position becomes a message in rsud's own format."""
