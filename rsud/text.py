@@ -11,6 +11,7 @@ from typing import BinaryIO, TextIO, cast
 
 from rsud.errors import InputError
 
+LARGEST_FILE = 500_000_000  # bytes, once unpacked, of a file that is read whole
 WINDOWS = "rsud-windows-1252"  # a codec error handler
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
