@@ -34,7 +34,7 @@ class _Throttle:
     def __call__(self, _: object, level: str, event: EventDict) -> EventDict:
         now = time.monotonic()
         if level in ("warning", "error", "exception"):
-            kind = event["event"], event.get("rsu")
+            kind = event["event"], event.get("rsu"), event.get("source")
             quiet_until, repeats = self.held.get(kind, (0.0, 0))
             if now < quiet_until:
                 self.held[kind] = quiet_until, repeats + 1

@@ -15,7 +15,7 @@ def read_secret(path: Path) -> str:
     raise InputError(f"{path}: the first line is empty: put the secret there")
 
 
-def _file_or_credential(file: str | None, name: str) -> str | None:
+def file_or_credential(file: str | None, name: str) -> str | None:
     """The systemd credential stands in for a file that is not set, or that only root may read."""
     folder = os.environ.get("CREDENTIALS_DIRECTORY")
     if folder and not (file and os.access(file, os.R_OK)) and (credential := Path(folder, name)).exists():
@@ -24,7 +24,7 @@ def _file_or_credential(file: str | None, name: str) -> str | None:
 
 
 def password(settings: Mqtt) -> str | None:
-    file = _file_or_credential(settings.password_file, "mqtt-password")
+    file = file_or_credential(settings.password_file, "mqtt-password")
     return read_secret(Path(file)) if file else None
 
 
@@ -32,7 +32,7 @@ def tls_context(settings: Mqtt) -> ssl.SSLContext | None:
     """It always verifies the broker's certificate and name."""
     if not settings.tls:
         return None
-    key_file = _file_or_credential(settings.key_file, "mqtt-key")
+    key_file = file_or_credential(settings.key_file, "mqtt-key")
     for key, file in ("ca_file", settings.ca_file), ("cert_file", settings.cert_file), ("key_file", key_file):
         if file and not os.access(file, os.R_OK):
             hint = ", or enable the unit's LoadCredential=mqtt-key" if key == "key_file" else ""

@@ -34,6 +34,7 @@ def check(config: ConfigFile, as_json: AsJson = False) -> None:
             ("power", f"{sites.on_watts.sum():.0f} W all on, {sites.sleep_watts.sum():.0f} W all asleep"),
             ("broker", f"{settings.mqtt.host}:{settings.mqtt.port}" + ", TLS" * settings.mqtt.tls),
             ("telemetry", ", ".join(routes.filters)),
+            *(("polling", f"{each.topic}, every {each.poll_interval:g} s") for each in settings.polled),
             ("gateways", gateways),
             ("cycle", f"every {settings.control.period_s:g} s, within {settings.control.deadline:g} s"),
             ("gamma", f"{settings.cost.gamma:g}"),
@@ -46,10 +47,12 @@ def checked_zone(path: Path) -> "Zone":
     """All that the daemon would find wrong, found before it starts."""
     from rsud.bus.security import check_secrets
     from rsud.network.zone import load_zone
+    from rsud.polling.key import check_keys
     from rsud.telemetry.decoder import Routes
 
     zone = load_zone(path)
     check_secrets(zone.config.mqtt)
+    check_keys(zone.config)
     Routes(zone.config)
     if zone.config.http.port and zone.config.http.metrics:
         require("prometheus_client", "metrics")

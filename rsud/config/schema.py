@@ -1,9 +1,12 @@
 """Every configuration key, with its default and its limits. docs/configuration.md explains them."""
 
 import re
+import zlib
 from typing import Annotated, Literal
+from urllib.parse import urlsplit
 
 from msgspec import Meta, Struct, field
+from msgspec.structs import force_setattr
 
 Positive = Annotated[float, Meta(gt=0, le=1e9)]
 Amount = Annotated[float, Meta(ge=0, le=1e9)]
@@ -167,13 +170,33 @@ class Fields(Section, frozen=True):
 
 
 class Telemetry(Section, frozen=True):
-    topic: Annotated[str, Meta(min_length=1, max_length=1000)]
+    topic: Annotated[str, Meta(max_length=1000)] = ""  # with `url`, the name that its messages go by
     format: Literal["auto", "rsud", "cam", "bsm", "hfp", "owntracks", "gtfs-rt", "custom"] = "auto"
     id_wildcard: Annotated[int, Meta(ge=1)] | None = None  # which `+` of the topic names the vehicle
     fields: Fields | None = None
     rsu_wildcard: Annotated[int, Meta(ge=1)] | None = None  # which `+` names the RSU that forwarded it
+    url: Annotated[str, Meta(min_length=1, max_length=4000)] | None = None
+    poll_s: Annotated[float, Meta(ge=0.05, le=3600)] | None = None
+    timeout_s: Annotated[float, Meta(ge=0.05, le=600)] | None = None
+    key_file: File | None = None
+    key_header: Name | None = None
+    key_parameter: Name | None = None
+
+    @property
+    def poll_interval(self) -> float:
+        return self.poll_s or 10.0
+
+    @property
+    def timeout(self) -> float:
+        return self.timeout_s or 10.0
 
     def __post_init__(self) -> None:
+        if self.url:
+            self._check_polling(self.url)
+        elif not self.topic:
+            raise ValueError("the key topic is missing: add it, or a url to poll")
+        elif self.poll_s or self.timeout_s or self.key_file or self.key_header or self.key_parameter:
+            raise ValueError("poll_s, timeout_s and a key are for polling: set url")
         if not (_FILTER.fullmatch(self.topic) and self.topic.isprintable()):
             raise ValueError(
                 f"{self.topic!r} is no topic filter: put + alone in its level, # alone in the last, "
@@ -195,6 +218,29 @@ class Telemetry(Section, frozen=True):
                 "under rsud/ only telemetry topics are read, and their format and vehicle are detected: "
                 "use a topic outside rsud/"
             )
+
+    def _check_polling(self, url: str) -> None:
+        """No message quotes the URL, and the topic has only its host, as the rest may hold a key."""
+        try:
+            parts = urlsplit(url)
+            is_url = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        except ValueError:
+            is_url = False
+        if not (is_url and re.fullmatch(r"[!-~]+", url)):
+            raise ValueError(
+                "url is no web address: begin it with https:// or http:// and a host, "
+                "and percent-encode spaces and what is not ASCII"
+            )
+        if "@" in parts.netloc:
+            raise ValueError('url holds a login: put it in key_file, with key_header = "Authorization"')
+        if bool(self.key_file) != bool(self.key_header) + bool(self.key_parameter):
+            raise ValueError("a key needs key_file, and either key_header or key_parameter: set those two")
+        if self.key_header and not re.fullmatch(r"[\w-]+", self.key_header, re.ASCII):
+            raise ValueError('key_header is no header\'s name: write the name alone, such as "x-api-key"')
+        if re.search("^rsud/|[+#]", self.topic):
+            raise ValueError("beside url, topic is a name: leave it out, or write it without +, # and rsud/")
+        if not self.topic:
+            force_setattr(self, "topic", f"polled/{parts.hostname}/{zlib.crc32(url.encode()):08x}")
 
 
 class Feeds(Section, frozen=True):
@@ -228,3 +274,7 @@ class Config(Section, frozen=True):
     services: dict[Name, Service] = field(default_factory=dict)
     http: Http = field(default_factory=Http)
     log: Log = field(default_factory=Log)
+
+    @property
+    def polled(self) -> list[Telemetry]:
+        return [entry for entry in self.telemetry if entry.url]

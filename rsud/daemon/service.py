@@ -16,6 +16,7 @@ import msgspec
 from rsud import __version__
 from rsud.bus.connection import connect, keep_trying
 from rsud.config import Config
+from rsud.config.schema import Telemetry
 from rsud.control.world import World
 from rsud.daemon.core import Core
 from rsud.daemon.http import serving
@@ -28,6 +29,8 @@ from rsud.errors import InputError, RunError
 from rsud.log import log, start_logging
 from rsud.network.zone import Zone, load_zone
 from rsud.notify import notify, show_status
+from rsud.polling.key import check_keys
+from rsud.polling.poller import Poller
 from rsud.threads import in_thread
 
 _NEEDS_RESTART = "zone", "state_dir", "mqtt", "http"
@@ -47,6 +50,7 @@ def run_daemon(path: Path, zone: Zone, dry_run: bool) -> None:
 def load_world(path: Path, running: Config) -> tuple[World, list[str]]:
     """The world that the file now describes, and the changed keys that take a restart."""
     zone = load_zone(path)
+    check_keys(zone.config)
     kept = {
         key: getattr(running, key)
         for key in _NEEDS_RESTART
@@ -61,12 +65,24 @@ def _note_broker_down(cause: str) -> None:
     show_status(f"no broker, so every RSU is on: {cause}")
 
 
+def _note_source_down(entry: Telemetry, cause: str) -> None:
+    log.warning("source_down", source=entry.topic, cause=cause)
+
+
+def _note_source_up(entry: Telemetry) -> None:
+    log.info("source_up", source=entry.topic)
+
+
 class Daemon:
     def __init__(self, path: Path, zone: Zone, dry_run: bool) -> None:
         self.path, self.state = path, StateFile(state_path(zone.config))
         self.roads = RoadsFile(zone.config)
         self.core = Core(zone, dry_run, self.state.changed.set, self.roads.load())
         self.controller = self.core.controller
+        # A standby does not poll: it would only use up the key's quota.
+        self.poller = Poller(
+            self.core.receive, _note_source_down, _note_source_up, lambda: self.core.connection
+        )
         self._cycling, self._subscribing, self._hangup = asyncio.Lock(), asyncio.Lock(), asyncio.Event()
         self._reloading = asyncio.Lock()
         self._finish_s = 0.0  # what deciding and publishing took lately
@@ -83,6 +99,8 @@ class Daemon:
             stack.callback(self.solving.close)
             start_logging(config.log)
             stack.enter_context(serving(config.http, lambda: self.core.journal.snapshot))
+            self.poller.follow(config.polled)
+            stack.callback(self.poller.follow, [])
             connecting = keep_trying(self._serve, _note_broker_down)
             jobs = (
                 stop.wait(),
@@ -205,6 +223,7 @@ class Daemon:
                     await connection.subscribe([pattern for pattern in new if pattern not in old])
                 async with self._cycling:
                     core.reload(world)
+                self.poller.follow(world.zone.config.polled)
             finally:
                 if connection:
                     wanted = core.filters(self.controller.world)

@@ -1,4 +1,4 @@
-"""From the broker into a recording."""
+"""From the broker and the polled sources into a recording."""
 
 import asyncio
 import math
@@ -7,6 +7,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 from rsud.bus.connection import as_guest, connect, keep_trying
 from rsud.bus.wire import Received
@@ -14,19 +15,27 @@ from rsud.config import Config
 from rsud.errors import RunError
 from rsud.feeds.captures.recording import Recorder
 from rsud.feeds.message import Message
+from rsud.polling.key import check_keys
+from rsud.polling.poller import Poller
 from rsud.telemetry.decoder import Routes
 from rsud.telemetry.report import LARGEST_PAYLOAD
 from rsud.topics import is_output
 
 _WRITE_EVERY_S = 0.5  # what a power loss costs
+_BROKER = ""  # which is no topic
 
 
 async def capture(
     config: Config, recorder: Recorder, seconds: float, skipped: Counter[str], tell: Callable[[str], object]
 ) -> None:
-    """Until the time is up or a signal comes. Only the first connection has to succeed."""
+    """Until the time is up or a signal comes.
+
+    The first connection to the broker has to succeed, unless there is a URL to poll.
+    """
+    check_keys(config)
     filters, waiting = Routes(config).filters, list[Message]()
-    stop, subscribed, is_lost = asyncio.Event(), asyncio.Event(), False
+    stop, has_begun = asyncio.Event(), False
+    failing: dict[str, str] = {}  # the cause, by a polled source's topic or _BROKER
     epoch = time.time() - time.monotonic()  # so that setting the clock does not bend the recording
     for number in signal.SIGINT, signal.SIGTERM:
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
@@ -39,33 +48,48 @@ async def capture(
             elif not is_output(topic):
                 waiting.append(Message(now, topic, payload))
 
+    def gain(source: str, news: str) -> None:
+        nonlocal has_begun
+        has_begun = True
+        failing.pop(source, None)
+        tell(news)
+
+    def lose(source: str, cause: str) -> None:
+        if not (has_begun or config.polled):
+            raise RunError(cause)
+        if source not in failing:
+            tell(f"{cause}; trying again.")
+        failing[source] = cause
+
     async def listen() -> None:
-        nonlocal is_lost
         async with connect(as_guest(config.mqtt), hear) as connection:
             await connection.subscribe(filters)
-            subscribed.set()
-            is_lost = False
-            tell(f"Recording {', '.join(filters)} from {connection.address}.")
+            gain(_BROKER, f"Recording {', '.join(filters)} from {connection.address}.")
             await connection.until_lost()
 
-    def lose(cause: str) -> None:
-        nonlocal is_lost
-        if not subscribed.is_set():
-            raise RunError(cause)
-        if not is_lost:
-            tell(f"{cause}; trying again.")
-        is_lost = True
-
-    listening, end = asyncio.create_task(keep_trying(listen, lose)), math.inf
+    poller = Poller(
+        hear,
+        on_failure=lambda entry, cause: lose(entry.topic, f"{entry.topic}: {cause}"),
+        on_answer=lambda entry: gain(
+            entry.topic, f"Recording {entry.topic}, every {entry.poll_interval:g} s."
+        ),
+    )
+    poller.follow(config.polled)
+    listening = asyncio.create_task(keep_trying(listen, partial(lose, _BROKER)))
+    end = time.monotonic() + seconds if config.polled else math.inf
     try:
         while not stop.is_set() and time.monotonic() < end:
             with suppress(TimeoutError):
                 await asyncio.wait_for(stop.wait(), min(_WRITE_EVERY_S, end - time.monotonic()))
             if listening.done():
                 listening.result()
-            if subscribed.is_set():
+            if has_begun:
                 end = min(end, time.monotonic() + seconds)
                 recorder.write(waiting)
                 waiting.clear()
     finally:
         listening.cancel()
+        poller.follow([])
+    if config.polled and not recorder.count:
+        causes = (failing.get(each.topic, f"{each.topic}: no answer yet") for each in config.polled)
+        raise RunError(f"nothing was recorded: {'; '.join(causes)}")

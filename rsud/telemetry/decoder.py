@@ -7,18 +7,19 @@ from typing import Any, NamedTuple
 
 from rsud import topics
 from rsud.config.schema import Config, Telemetry
-from rsud.telemetry.documents import Documents
-from rsud.telemetry.formats import FORMATS, gtfs
+from rsud.telemetry.documents import Documents, content
+from rsud.telemetry.formats import FORMATS, gtfs, gtfs_json
 from rsud.telemetry.formats.custom import Custom
 from rsud.telemetry.report import LARGEST_PAYLOAD, LONGEST_BATCH, LONGEST_ID, Refusal, Report
 
 _DETECTED = Documents([each for family in FORMATS.values() for each in family])
+_GTFS = Documents(FORMATS["gtfs-rt"])
 
 
 class Source(NamedTuple):
     """What a topic says about its messages."""
 
-    documents: Documents | None  # None for GTFS-realtime
+    documents: Documents
     sender: str | None = None  # on rsud's own topic
     only: str | None = None  # the one vehicle that the topic can carry
 
@@ -28,11 +29,12 @@ class Routes:
 
     def __init__(self, config: Config) -> None:
         self.gateways = gateways(config)
-        wanted = [topics.Topics(config.zone).all_telemetry, *(entry.topic for entry in config.telemetry)]
+        on_broker = [entry for entry in config.telemetry if not entry.url]
+        wanted = [topics.Topics(config.zone).all_telemetry, *(entry.topic for entry in on_broker)]
         self.filters = list(dict.fromkeys(wanted))
         self._routes = [
             (topics.compile_filter(entry.topic).fullmatch, _documents(entry), entry.id_wildcard)
-            for entry in config.telemetry
+            for entry in (*config.polled, *on_broker)  # so that no filter takes what is polled
         ]
 
     def source(self, topic: str) -> Source:
@@ -85,31 +87,36 @@ def gateways(config: Config) -> frozenset[str] | None:
     return frozenset({"gateway"}) if config.mqtt.username or config.mqtt.cert_file else None
 
 
-def _documents(entry: Telemetry) -> Documents | None:
+def _documents(entry: Telemetry) -> Documents:
     if entry.fields:
         return Documents([Custom(entry.fields)])
     if entry.format == "gtfs-rt":
         gtfs.bindings()  # if the extra is missing, say so now
-        return None
+        return _GTFS
     return _DETECTED if entry.format == "auto" else Documents(FORMATS[entry.format])
 
 
-def _split(
-    documents: Documents | None, payload: bytes
-) -> tuple[Callable[[Any, str], Report], Sequence[Any], bool]:
+def _split(documents: Documents, payload: bytes) -> tuple[Callable[[Any, str], Report], Sequence[Any], bool]:
     """How to read each item of a payload, the items, and whether they are a batch."""
     if len(payload) > LARGEST_PAYLOAD:
         raise Refusal("oversized")
-    if documents:
-        try:
-            found = documents.split(payload)
-        except Refusal:
-            if documents is not _DETECTED or not payload.startswith(gtfs.FIRST_BYTE):
-                raise
-        else:
-            is_batch = isinstance(found, list)
-            return documents.report, found if is_batch else [found], is_batch
-    entities, made_at = gtfs.entities(payload)
+    try:
+        found = documents.split(payload)
+    except Refusal:
+        if documents is _GTFS or (documents is _DETECTED and payload.startswith(gtfs.FIRST_BYTE)):
+            return _feed_message(gtfs.report, *gtfs.entities(payload))
+        raise
+    if isinstance(found, list):
+        return documents.report, found, True
+    if documents in (_DETECTED, _GTFS) and gtfs_json.is_feed_message((found[2] or {}).keys()):
+        return _feed_message(gtfs_json.entity_report, *gtfs_json.entities(content(found)))
+    return documents.report, [found], False
+
+
+def _feed_message(
+    read: Callable[[Any, Any, str], Report], entities: Sequence[Any], made_at: float
+) -> tuple[Callable[[Any, str], Report], Sequence[Any], bool]:
+    """The same for GTFS-realtime."""
     if len(entities) > LONGEST_BATCH:
         raise Refusal("batch_too_long")
-    return partial(gtfs.report, made_at), entities, len(entities) > 1
+    return partial(read, made_at), entities, len(entities) > 1

@@ -23,6 +23,7 @@ def _parsers(kind: Any) -> _Parsers:
 
 
 _OUTLINE, _TOP_LEVEL = _parsers(dict[str, Raw] | list[Raw]), _parsers(dict[str, Raw])
+_ANYTHING = _parsers(Any)
 
 
 class Documents:
@@ -57,6 +58,12 @@ class Documents:
             if claims(keys):
                 return report(_parse(parsers[is_json], data), topic)
         raise Refusal("unknown_format")
+
+
+def content(document: Document) -> Any:
+    """All that a document holds, as dicts and lists."""
+    is_json, data, _ = document
+    return _parse(_ANYTHING[is_json], data)
 
 
 def _mended(payload: bytes) -> bytes:

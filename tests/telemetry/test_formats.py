@@ -1,10 +1,14 @@
 """Each format's units, and its marks for what is unknown."""
 
+import re
+from collections import Counter
+
 import msgpack
 import pytest
 
+from rsud.telemetry.decoder import Decoder
 from tests.telemetry import messages as m
-from tests.telemetry.messages import OWN, VALUES, T, decoded
+from tests.telemetry.messages import OWN, VALUES, T, configured, decoded
 
 CASES = {
     "rsud": ("rsud", m.native(id="bus 1"), "fleet/x", "bus 1"),
@@ -128,20 +132,54 @@ def test_custom_paths_scales_and_marks():
     assert decoded(message | {"gps": {"at": [1]}}, telemetry=entry) == ([], {"no_position": 1})
 
 
+@pytest.mark.parametrize(
+    "at", ["44.5,-11.25", "(44.5, -11.25, 80)", "44.5 -11.25", "44,5; -11,25", "POINT (44.5 -11.25)"]
+)
+def test_a_custom_path_reaches_into_text(at):
+    entry = [{"topic": "#", "format": "custom", "fields": {"lat": "gps.at.0", "lon": "gps.at.1"}}]
+    assert decoded({"gps": {"at": at}}, telemetry=entry)[0] == [("fleet/car", 44.5, -11.25, None, None, None)]
+    for broken in "44.5", ",-11.25,80", "":
+        assert decoded({"gps": {"at": broken}}, telemetry=entry) == ([], {"no_position": 1})
+
+
 def test_a_wildcard_names_the_vehicle_whatever_the_payload_says():
     entry = [{"topic": "+/cam/+/#", "id_wildcard": 2}]
     assert decoded(m.orange(), "city/cam/car9/1/2", telemetry=entry)[0] == [("car9", *VALUES)]
 
 
+def as_json(feed, **options):
+    return pytest.importorskip("google.protobuf.json_format").MessageToJson(feed, **options).encode()
+
+
+GTFS_FORMS = {
+    "protobuf": lambda feed: feed.SerializeToString(),
+    "camelCase": as_json,
+    "snake_case": lambda feed: as_json(feed, preserving_proto_field_name=True),
+    "PascalCase": lambda feed: re.sub(rb'"\w+":', lambda key: key[0].title(), as_json(feed)),
+}
+
+
+@pytest.mark.parametrize("write", GTFS_FORMS.values(), ids=GTFS_FORMS)
 @pytest.mark.parametrize("name", ["auto", "gtfs-rt"])
-def test_gtfs_realtime(name):
+def test_gtfs_realtime(name, write):
     feed = pytest.importorskip("google.transit.gtfs_realtime_pb2").FeedMessage()
-    feed.header.gtfs_realtime_version = "2.0"
+    feed.header.gtfs_realtime_version, feed.header.timestamp = "2.0", T + 25
+    decoder = Decoder(configured(telemetry=[{"topic": "#", "format": name}]), Counter())
+    assert decoder.decode("a", write(feed)) == []  # which shows a living feed
     full, bare = feed.entity.add(id="e1").vehicle, feed.entity.add(id="e2").vehicle
     full.vehicle.id, full.timestamp, full.position.speed, full.position.bearing = "bus", T, 12.5, 90
     for vehicle in full, bare:
         vehicle.position.latitude, vehicle.position.longitude = 44.5, -11.25
     feed.entity.add(id="e3").alert.SetInParent()
-    reports, refused = decoded(feed.SerializeToString(), telemetry=[{"topic": "#", "format": name}])
+    feed.entity.add(id="e4", is_deleted=True, vehicle=full)
+    assert [report.stated_age for report in decoder.decode("a", write(feed))] == [25, 0]
+    reports, refused = decoded(write(feed), telemetry=[{"topic": "#", "format": name}])
     assert reports == [("bus", *VALUES), ("e2", 44.5, -11.25, None, None, None)]
-    assert refused == {"other_message": 1}
+    assert refused == {"other_message": 2}
+
+
+def test_a_gtfs_entity_or_vehicle_position_by_itself():
+    position = {"latitude": 44.5, "longitude": -11.25, "speed": 12.5, "bearing": 90}
+    vehicle = {"vehicle": {"id": "bus"}, "position": position, "timestamp": {"low": T, "high": 0}}
+    assert decoded([vehicle, {"id": "e", "vehicle": vehicle}]) == ([("bus", *VALUES)] * 2, {})
+    assert decoded({"vehicle": "van", "position": [1, 2]}) == ([], {"unknown_format": 1})

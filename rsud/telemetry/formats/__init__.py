@@ -3,7 +3,17 @@
 from collections.abc import Set
 from typing import Any, Protocol
 
-from rsud.telemetry.formats import bsm, bsm_geojson, hfp, native, orange, owntracks, vanetza, vanetza_flat
+from rsud.telemetry.formats import (
+    bsm,
+    bsm_geojson,
+    gtfs_json,
+    hfp,
+    native,
+    orange,
+    owntracks,
+    vanetza,
+    vanetza_flat,
+)
 from rsud.telemetry.report import Report
 
 
@@ -28,4 +38,5 @@ FORMATS: dict[str, list[Format]] = {
     "cam": [orange, vanetza, vanetza_flat],
     "hfp": [hfp],
     "bsm": [bsm, bsm_geojson],
+    "gtfs-rt": [gtfs_json],
 }

@@ -1,10 +1,13 @@
 """A format that the configuration describes, with a path and a scale for each field."""
 
+import re
 from collections.abc import Set
 from typing import Any
 
 from rsud.config.schema import Fields, Quantity
 from rsud.telemetry.report import Report, checked, iso_time, number
+
+_WKT = re.compile(r"(?:SRID=\d+;)?POINT ?[ZM]* ?", re.IGNORECASE)
 
 
 class Custom:
@@ -39,8 +42,20 @@ def _find(node: Any, path: str) -> Any:
         if isinstance(node, dict) and path in node:  # a key may hold dots
             return node[path]
         step, _, path = path.partition(".")
+        if isinstance(node, str):
+            node = _parts(node)
         if isinstance(node, list):
             node = node[int(step)] if step.isdecimal() and int(step) < len(node) else None
         else:
             node = node.get(step) if isinstance(node, dict) else None
     return node
+
+
+def _parts(text: str) -> list[str]:
+    """The values in text such as "47.0,8.0", "(47.0 8.0)" or "POINT (8.0 47.0)", in the order written."""
+    if point := _WKT.match(text):
+        text = text[point.end() :]
+    text = text.strip("()[] ")
+    if ";" in text:  # then a comma is a decimal mark
+        return [part.strip().replace(",", ".") for part in text.split(";")]
+    return [part.strip() for part in text.split("," if "," in text else None)]

@@ -49,8 +49,11 @@ def report(made_at: int, entity: Any, topic: str) -> Report:
         for name, digits in (("latitude", 6), ("longitude", 6), ("speed", 3), ("bearing", 3))
     )
     name = vehicle.vehicle.id or entity.id or None
-    found = checked(name, lat, lon, speed, heading, float(vehicle.timestamp) or None)
-    # Both times are the sender's, so their difference holds whatever its clock shows.
-    if vehicle.timestamp and 0 < made_at - vehicle.timestamp <= _OLDEST_S:
-        found.stated_age = float(made_at - vehicle.timestamp)
+    return aged(checked(name, lat, lon, speed, heading, float(vehicle.timestamp) or None), made_at)
+
+
+def aged(found: Report, made_at: float) -> Report:
+    """Both times are the sender's, so their difference holds whatever its clock shows."""
+    if found.t and 0 < made_at - found.t <= _OLDEST_S:
+        found.stated_age = made_at - found.t
     return found

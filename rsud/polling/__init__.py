@@ -1,0 +1,1 @@
+"""Telemetry that is served over HTTP, and not through the broker."""
