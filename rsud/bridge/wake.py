@@ -1,41 +1,44 @@
-"""Only switching RSUs on, with no broker, and with whatever is left of the configuration."""
+"""Switching RSUs on without a broker: `rsud bridge --wake`, and the RSUs that a configuration has dropped."""
 
 import asyncio
 from collections.abc import Iterable
 from pathlib import Path
 
-from rsud.bridge.drivers import driver_of
-from rsud.bridge.keeper import Keeper
-from rsud.bridge.memory import Memory
+from rsud.bridge.driver_loop import DriverLoop
+from rsud.bridge.drivers.factory import driver_of
+from rsud.bridge.request_queue import RequestQueue
 from rsud.bridge.settings import Device
-from rsud.bridge.turns import Turns
+from rsud.bridge.state_file import StateFile
 from rsud.errors import InputError, RunError
 from rsud.log import log
 
 
-async def wake_all(devices: dict[str, Device], config: Path, memory: Memory) -> None:
-    """As they are configured now, and as they were when the bridge last ran: an edit may hide a mistake."""
-    alone = memory.left_alone(has_daemon=False)
-    for rsu in sorted(alone):
+async def wake_all(devices: dict[str, Device], config: Path, saved: StateFile) -> None:
+    """Try each RSU's present settings, and those of the last run too: an edit since then may be a mistake."""
+    hands_off = saved.hands_off(has_daemon=False)
+    for rsu in sorted(hands_off):
         log.info("hands_off", rsu=rsu)
-    former = [(rsu, device) for rsu, device in memory.devices.items() if devices.get(rsu) != device]
-    ways = [(rsu, device) for rsu, device in (*devices.items(), *former) if rsu not in alone]
-    expect_on({rsu for rsu, _ in ways}, await wake(ways, config, Turns()))
+    former = [(rsu, device) for rsu, device in saved.devices.items() if devices.get(rsu) != device]
+    attempts = [(rsu, device) for rsu, device in (*devices.items(), *former) if rsu not in hands_off]
+    expect_on({rsu for rsu, _ in attempts}, await wake(attempts, config, RequestQueue()))
 
 
-async def wake(ways: Iterable[tuple[str, Device]], config: Path, turns: Turns) -> list[Keeper]:
-    """A lost password keeps no other RSU dark."""
-    keepers = []
-    for rsu, device in ways:
+async def wake(attempts: Iterable[tuple[str, Device]], config: Path, queue: RequestQueue) -> list[DriverLoop]:
+    """Returns the finished loops. An RSU without a driver, as its password is lost, holds up no other."""
+    loops = []
+    for rsu, device in attempts:
         try:
-            keepers.append(Keeper(rsu, device, driver_of(rsu, device, config), turns))
-            keepers[-1].leave()
+            loop = DriverLoop(rsu, device, driver_of(rsu, device, config), queue)
         except InputError as error:
             log.warning("rsu_fault", rsu=rsu, wanted="on", cause=str(error))
-    await asyncio.gather(*(keeper.keep() for keeper in keepers))
-    return keepers
+        else:
+            loop.stop()  # so that all it does is switch the RSU on
+            loops.append(loop)
+    await asyncio.gather(*(loop.run() for loop in loops))
+    return loops
 
 
-def expect_on(rsus: set[str], keepers: list[Keeper]) -> None:
-    if dark := rsus - {keeper.rsu for keeper in keepers if keeper.state == "on"}:
-        raise RunError(f"could not switch on {', '.join(sorted(dark))}: the rsu_fault events say why")
+def expect_on(rsus: set[str], loops: list[DriverLoop]) -> None:
+    """Raise unless each of these RSUs was found on by one of the loops."""
+    if not_on := rsus - {loop.rsu for loop in loops if loop.state == "on"}:
+        raise RunError(f"could not switch on {', '.join(sorted(not_on))}: the rsu_fault events say why")

@@ -19,9 +19,9 @@ def bridge(
 
     Example: rsud bridge --config bridge.toml
     """
-    from rsud.bridge.memory import Memory
     from rsud.bridge.service import Bridge
-    from rsud.bridge.settings import in_clear_text, load_settings
+    from rsud.bridge.settings import clear_text_warning, load_settings
+    from rsud.bridge.state_file import StateFile
     from rsud.bus.security import check_secrets
     from rsud.log import start_logging
 
@@ -44,18 +44,18 @@ def bridge(
             for rsu, each in settings.rsu.items()
         ]
         print_table(rows)
-        if warning := in_clear_text(settings):
+        if warning := clear_text_warning(settings):
             print(f"Warning: {printable(warning)}.")
         print("The configuration is valid.")
         return
     # A broken MQTT secret is no reason not to start: the RSUs are woken, and the log names it.
     start_logging(settings.log)
-    asyncio.run(Bridge(settings, config, Memory.of(config)).run())
+    asyncio.run(Bridge(settings, config, StateFile.of(config)).run())
 
 
 def _wake(config: Path) -> None:
-    from rsud.bridge.memory import Memory
     from rsud.bridge.settings import Settings, load_settings
+    from rsud.bridge.state_file import StateFile
     from rsud.bridge.wake import wake_all
     from rsud.log import log, start_logging
 
@@ -64,9 +64,9 @@ def _wake(config: Path) -> None:
     except (InputError, OSError) as error:
         settings, mistake = Settings(), error
     start_logging(settings.log)
-    memory = Memory.of(config)
+    saved = StateFile.of(config)
     if mistake:
-        if not memory.devices:
+        if not saved.devices:
             raise mistake
-        log.warning("config_broken", cause=str(mistake), waking_from=str(memory.path))
-    asyncio.run(wake_all(settings.rsu, config, memory))
+        log.warning("config_broken", cause=str(mistake), waking_from=str(saved.path))
+    asyncio.run(wake_all(settings.rsu, config, saved))

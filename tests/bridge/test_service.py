@@ -1,56 +1,17 @@
 """The bridge as a process, on a real broker, with relays that are files."""
 
-import json
 import re
 import signal
 import socket
 import sys
-import time
 from contextlib import suppress
-from types import SimpleNamespace
 
 import psutil
 import pytest
 
+from tests.bridge.fake_daemon import all_on_reasons, announce, command, wait_reports, wait_state
 from tests.bridge.parts import relays, write_bridge
 from tests.rig import rsud, wait_for
-
-
-def announce(client, lease_s=200, retain=False):
-    status = {"state": "online", "lease_s": lease_s, "instance": "x", "since": 1000, "t": time.time()}
-    client.publish("/status", json.dumps(status), qos=1, retain=retain).wait_for_publish(10)
-
-
-def command(client, rsu, state, t=2000):
-    client.publish(f"/rsu/{rsu}/command", {"state": state, "seq": 1, "t": t}, qos=1, retain=True)
-
-
-def wait_reports(client, rsu, count):
-    seen = len(client.payloads(f"/{rsu}/state"))
-    wait_for(lambda: len(client.payloads(f"/{rsu}/state")) >= seen + count)
-
-
-def wait_state(client, rsu, state):
-    wait_for(lambda: (client.last(f"/{rsu}/state") or {}).get("state") == state)
-
-
-def reasons(bridge):
-    return [event["reason"] for event in bridge.events("all_on")]
-
-
-@pytest.fixture
-def cabinet(rig):
-    """A bridge with `a` on and `b` off, under a long lease. The test plays the daemon."""
-    broker = rig.broker()
-    client = rig.client(broker)
-    config = write_bridge(rig.folder, {"a": {"settle_s": 1}, "b": {}}, broker, keepalive_s=2)
-    bridge = rig.start("bridge", "--config", config)
-    wait_state(client, "b", "on")
-    announce(client)
-    command(client, "b", "off")
-    wait_state(client, "b", "off")
-    wait_state(client, "a", "on")
-    return SimpleNamespace(broker=broker, client=client, config=config, bridge=bridge)
 
 
 def test_it_switches_once_repeats_the_state_and_wakes_as_it_stops(rig, cabinet):
@@ -65,14 +26,14 @@ def test_it_switches_once_repeats_the_state_and_wakes_as_it_stops(rig, cabinet):
 def test_a_lapsed_lease_wakes(rig, cabinet):
     announce(cabinet.client, lease_s=0.5)
     wait_state(cabinet.client, "b", "on")
-    wait_for(lambda: reasons(cabinet.bridge)[-1:] == ["lease_lapsed"])
+    wait_for(lambda: all_on_reasons(cabinet.bridge)[-1:] == ["lease_lapsed"])
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
 def test_a_broker_that_is_killed_or_frozen_wakes(rig, cabinet, number):
     cabinet.broker.process.send_signal(number)
     wait_for(lambda: relays(rig.folder, "b") == ["on"])
-    wait_for(lambda: reasons(cabinet.bridge)[-1:] == ["no_broker"])
+    wait_for(lambda: all_on_reasons(cabinet.bridge)[-1:] == ["no_broker"])
     cabinet.broker.close()
     cabinet.broker.start()
     client = rig.client(cabinet.broker)
@@ -83,7 +44,7 @@ def test_a_broker_that_is_killed_or_frozen_wakes(rig, cabinet, number):
     assert relays(rig.folder, "b") == ["on"]  # the "off" from before is forgotten
 
 
-def test_what_is_retained_darkens_nothing_until_the_daemon_that_sent_it_speaks(rig):
+def test_what_is_retained_switches_nothing_off_until_the_daemon_that_sent_it_speaks(rig):
     broker = rig.broker()
     client = rig.client(broker)
     command(client, "a", "off", t=999)  # from before this daemon started
@@ -206,7 +167,7 @@ def test_it_tells_systemd_and_imports_no_numba(rig, tmp_path_factory):
     assert bridge.popen.wait(20) == 0
     lines = bridge.log.read_text().splitlines()
     imported = {line.rpartition("|")[2].strip() for line in lines if line.startswith("import time")}
-    assert "rsud.bridge.keeper" in imported
+    assert "rsud.bridge.driver_loop" in imported
     assert not imported & {"numba", "numpy", "pysnmp"}
 
 
@@ -233,10 +194,12 @@ def test_with_the_real_daemon(rig):
     wait_for(lambda: "hands_off" not in client.last("/b/state"))
 
     daemon.send(signal.SIGSTOP)
-    wait_for(lambda: relays(rig.folder, "abc") == ["on"] * 3 and reasons(bridge)[-1] == "lease_lapsed")
+    wait_for(lambda: relays(rig.folder, "abc") == ["on"] * 3 and all_on_reasons(bridge)[-1] == "lease_lapsed")
     daemon.send(signal.SIGCONT)
     wait_for(lambda: relays(rig.folder, "c") == ["off"])
 
     daemon.stop(signal.SIGKILL)
-    wait_for(lambda: relays(rig.folder, "abc") == ["on"] * 3 and reasons(bridge)[-1] == "daemon_offline")
+    wait_for(
+        lambda: relays(rig.folder, "abc") == ["on"] * 3 and all_on_reasons(bridge)[-1] == "daemon_offline"
+    )
     assert client.commands()["c"] == "off"

@@ -5,7 +5,7 @@ import json
 import math
 from dataclasses import dataclass
 
-from rsud.bridge.driver import DriverError
+from rsud.bridge.drivers.interface import DriverError
 from rsud.geo import METRES_PER_DEGREE
 from rsud.topics import Topics
 

@@ -9,21 +9,21 @@ from contextlib import suppress
 from pathlib import Path
 from typing import cast, get_args
 
-from rsud.bridge.driver import DriverError, State
+from rsud.bridge.drivers.interface import DriverError, State
 from rsud.bridge.settings import Access
 from rsud.errors import InputError
 
-_KEPT_BYTES = 300
+_KEPT_BYTES = 300  # of a program's output
 
 
 class ProgramDriver:
-    def __init__(self, rsu: str, device: Access, folder: Path) -> None:
-        self.timeout_s, self.folder = device.timeout_s, folder
+    def __init__(self, rsu: str, access: Access, folder: Path) -> None:
+        self.timeout_s, self.folder = access.timeout_s, folder
         self.commands: dict[str, list[str]] = {}
         for action in ("on", "off", "read"):
-            if getattr(device, action) is None:  # one that is only asked has just `read`
+            if (command := getattr(access, action)) is None:  # an `ask` section has only `read`
                 continue
-            name, *arguments = (part.replace("{id}", rsu) for part in getattr(device, action))
+            name, *arguments = (part.replace("{id}", rsu) for part in command)
             if not (program := shutil.which(folder / name if "/" in name else name)):
                 raise InputError(
                     f"{action}: {name!r} is no program that can be run: check its path and its "
@@ -68,7 +68,7 @@ class ProgramDriver:
 
 
 async def _beginning(stream: asyncio.StreamReader | None) -> str:
-    """The rest is read too, so that the program is not left waiting."""
+    """The first bytes of a program's output. The rest is read too, or the program would block on its pipe."""
     kept = b""
     while stream and (chunk := await stream.read(1 << 16)):
         kept = (kept + chunk)[:_KEPT_BYTES]

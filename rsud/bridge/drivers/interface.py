@@ -3,7 +3,8 @@
 from typing import Literal, Protocol
 
 State = Literal["on", "off", "waking", "fault"]
-SHARED_FAILURE_S = 1.0  # for this long, the silence of a switch holds for all its ports
+# After a PoE switch fails to answer, requests for its ports fail at once for this long.
+SHARED_FAILURE_S = 1.0
 
 
 class DriverError(Exception):
@@ -11,7 +12,7 @@ class DriverError(Exception):
 
 
 class Driver(Protocol):
-    """Each call gives up by itself as the RSU's `timeout_s` says, and never blocks the event loop."""
+    """Each call ends by itself within a time set by `timeout_s`, and never blocks the event loop."""
 
     async def switch(self, on: bool) -> None: ...
 

@@ -20,47 +20,57 @@ class _Saved(Struct):
     hands_off: dict[str, float | None] = field(default_factory=dict)  # until when, in Unix seconds
 
 
-class Memory:
+class StateFile:
     def __init__(self, path: Path | None = None) -> None:
         """Without a path, nothing outlasts the process."""
         self.path, saved = path, _load(path) if path else _Saved(1)
-        self.devices, self._hands_off = saved.rsu, saved.hands_off
+        self.devices, self._hands_off_until = saved.rsu, saved.hands_off
         self._is_changed = False
 
     @classmethod
-    def of(cls, config: Path) -> "Memory":
-        """Found by the configuration's path alone, as its content may be broken."""
-        name = hashlib.sha256(os.fsencode(os.path.abspath(config))).hexdigest()[:16]  # noqa: PTH100  # a link may change
+    def of(cls, config: Path) -> "StateFile":
+        """The file that belongs to a configuration. It goes by the path, as the content may be broken."""
+        absolute = os.path.abspath(config)  # noqa: PTH100  # links are not followed, as one may be repointed
+        name = hashlib.sha256(os.fsencode(absolute)).hexdigest()[:16]
         return cls(state_folder() / f"bridge-{name}" / "state.json")
 
     def remember(self, devices: dict[str, Device]) -> None:
+        """Replace the last run's settings, and drop the orders for RSUs that are no longer listed."""
         self._is_changed |= devices != self.devices
         self.devices = devices
-        self._hands_off = {rsu: until for rsu, until in self._hands_off.items() if rsu in devices}
+        self._hands_off_until = {rsu: until for rsu, until in self._hands_off_until.items() if rsu in devices}
 
     def hear_command(self, rsu: str, command: dict[str, Any]) -> None:
         """A hands-off order needs no lease. Any other command ends it."""
         if command.get("hands_off") is True:
             until = command.get("until")
             until = until if isinstance(until, int | float) and 0 <= until < 1e12 else None
-            self._is_changed |= rsu not in self._hands_off or self._hands_off[rsu] != until
-            self._hands_off[rsu] = until
-        elif rsu in self._hands_off:
-            del self._hands_off[rsu]
+            self._is_changed |= rsu not in self._hands_off_until or self._hands_off_until[rsu] != until
+            self._hands_off_until[rsu] = until
+        elif rsu in self._hands_off_until:
+            del self._hands_off_until[rsu]
             self._is_changed = True
 
-    def left_alone(self, has_daemon: bool) -> set[str]:
-        """The daemon ends an order in time. Only without one does the bridge go by its own time of day."""
-        return {rsu for rsu, end in self._hands_off.items() if has_daemon or end is None or time.time() < end}
+    def hands_off(self, has_daemon: bool) -> set[str]:
+        """The RSUs under a hands-off order.
+
+        The daemon ends an order when its time is up. Only without one does the bridge go by its own clock.
+        """
+        return {
+            rsu
+            for rsu, end in self._hands_off_until.items()
+            if has_daemon or end is None or time.time() < end
+        }
 
     def save(self) -> None:
         if self.path and self._is_changed:
             self._is_changed = False
             try:
-                self.path.parent.mkdir(
-                    0o700, parents=True, exist_ok=True
-                )  # a program's arguments are private
-                write_atomically(self.path, msgspec.json.encode(_Saved(1, self.devices, self._hands_off)))
+                # For this user alone, as a program's arguments may hold a secret.
+                self.path.parent.mkdir(0o700, parents=True, exist_ok=True)
+                write_atomically(
+                    self.path, msgspec.json.encode(_Saved(1, self.devices, self._hands_off_until))
+                )
             except OSError as error:
                 log.warning("state_not_saved", path=str(self.path), cause=error.strerror)
 

@@ -4,11 +4,11 @@ import sys
 
 import pytest
 
-from rsud.bridge.driver import DriverError
+from rsud.bridge.drivers.interface import DriverError
+from rsud.bridge.drivers.rsu_mode import RsuModeDriver
 from rsud.bridge.settings import Device, load_settings
-from rsud.bridge.snmp import SnmpDriver
+from tests.bridge.fake_daemon import announce, command, wait_state
 from tests.bridge.parts import PASSWORD, PRIVACY_PASSWORD, Agent, free_udp_port, write_bridge
-from tests.bridge.test_service import announce, command, wait_state
 from tests.rig import rsud, wait_for
 
 
@@ -18,7 +18,7 @@ def start_agent(rig, name="agent", *settings):
 
 def driver(rig, agent, **keys):
     config = write_bridge(rig.folder, {"a": agent.keys | keys}, defaults={"timeout_s": 6})
-    return SnmpDriver(load_settings(config).rsu["a"])
+    return RsuModeDriver(load_settings(config).rsu["a"])
 
 
 @pytest.mark.parametrize(

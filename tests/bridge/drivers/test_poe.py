@@ -4,11 +4,11 @@ import signal
 
 import pytest
 
-from rsud.bridge.driver import DriverError
-from rsud.bridge.poe import PoeDriver
+from rsud.bridge.drivers.interface import DriverError
+from rsud.bridge.drivers.poe import PoeDriver
 from rsud.bridge.settings import load_settings
+from tests.bridge.fake_daemon import announce, command, wait_reports, wait_state
 from tests.bridge.parts import COMMUNITY, Agent, Switch, write_bridge
-from tests.bridge.test_service import announce, command, wait_reports, wait_state
 from tests.rig import rsud, wait_for
 
 
@@ -60,10 +60,10 @@ def test_every_way_to_wake_covers_the_ports_of_one_switch(rig, switch):
     def start():
         bridge = rig.start("bridge", "--config", config)
         wait_for(lambda: switch.powered == set(rsus) and bridge.events("connected"))
-        darken()
+        switch_all_off()
         return bridge
 
-    def darken():
+    def switch_all_off():
         announce(client)
         for rsu in rsus:
             command(client, rsu, "off")
@@ -72,7 +72,7 @@ def test_every_way_to_wake_covers_the_ports_of_one_switch(rig, switch):
     bridge = start()
     announce(client, lease_s=0.1)
     wait_for(lambda: switch.powered == set(rsus))
-    darken()
+    switch_all_off()
     assert bridge.stop() == 0
     assert switch.powered == set(rsus)
     assert "clear text" in bridge.events("snmp_unencrypted")[0]["cause"]

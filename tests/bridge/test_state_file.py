@@ -5,11 +5,9 @@ import time
 
 import pytest
 
+from tests.bridge.fake_daemon import all_on_reasons, announce, command, wait_reports, wait_state
 from tests.bridge.parts import relays, write_bridge
-from tests.bridge.test_service import announce, cabinet, command, reasons, wait_reports, wait_state
 from tests.rig import rsud, wait_for
-
-__all__ = ["cabinet"]
 
 
 def hands_off(client, rsu, **end):
@@ -36,7 +34,7 @@ def test_a_start_wakes_what_the_configuration_no_longer_lists(rig, cabinet):
     wait_for(lambda: relays(rig.folder, "b") == ["on"])
 
 
-def test_a_damaged_state_file_keeps_no_rsu_dark(rig, cabinet):
+def test_a_damaged_state_file_keeps_no_rsu_off(rig, cabinet):
     cabinet.bridge.stop(signal.SIGKILL)
     (state,) = (rig.folder / "xdg").rglob("state.json")
     state.write_bytes(state.read_bytes()[:50])
@@ -69,4 +67,4 @@ def test_only_without_a_daemon_does_the_bridge_end_the_order_itself(rig, cabinet
     assert relays(rig.folder, "b") == ["off"]
     announce(cabinet.client, lease_s=0.1)
     wait_state(cabinet.client, "b", "on")
-    wait_for(lambda: reasons(cabinet.bridge)[-1] == "lease_lapsed")
+    wait_for(lambda: all_on_reasons(cabinet.bridge)[-1] == "lease_lapsed")
