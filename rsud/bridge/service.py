@@ -13,12 +13,13 @@ from rsud.bridge.lease import Lease
 from rsud.bridge.request_queue import RequestQueue
 from rsud.bridge.settings import Device, Settings, clear_text_warning
 from rsud.bridge.state_file import StateFile
+from rsud.bridge.status_line import status_line
 from rsud.bridge.wake import expect_on, wake
 from rsud.bus.codec import ENCODERS, decode_object
 from rsud.bus.connection import Connection, connect, keep_trying
 from rsud.bus.wire import Received
 from rsud.log import log
-from rsud.notify import notify
+from rsud.notify import notify, show_status
 from rsud.topics import Topics
 
 _WATCH_S = 0.2  # how late a lapsed lease may be noticed
@@ -37,6 +38,8 @@ class Bridge:
             loop.reader = reader_of(loop.rsu, loop.device.ask, config) if loop.device.ask else None
         self._rsu_of_topic = {self.topics.command(rsu): rsu for rsu in settings.rsu}
         self._connection: Connection | None = None
+        self._broker_failure: str | None = None
+        self._is_stopping = False
         # What `_follow` last acted on.
         self._all_on_reason: str | None = "no_broker"
         self._hands_off: set[str] = set()
@@ -53,15 +56,17 @@ class Bridge:
         self.saved.remember(self.settings.rsu)
         self._follow()
         driving = asyncio.gather(waking_dropped, *(loop.run() for loop in self.loops))
-        listening = keep_trying(self._listen, lambda cause: log.warning("broker_down", cause=cause))
+        listening = keep_trying(self._listen, self._note_broker_down)
         tasks = [asyncio.create_task(job) for job in (stop.wait(), listening, self._watch())]
         notify("READY=1")
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         notify("STOPPING=1")
         log.info("all_on", reason="stop")
+        self._is_stopping = True
         for loop in self.loops:
             loop.stop()
         await driving
+        self._show_status()
         if self._connection:
             await self._connection.goodbye()
         for task in tasks:
@@ -87,19 +92,32 @@ class Bridge:
                 self._connection = connection
                 self.lease.revoke("no_status")
                 await connection.subscribe([self.topics.status, *self._rsu_of_topic])
+                self._broker_failure = None
                 log.info("connected", broker=connection.address)
                 await connection.until_lost()
             finally:
                 self._connection = None
                 self.lease.revoke("no_broker")
 
+    def _note_broker_down(self, cause: str) -> None:
+        log.warning("broker_down", cause=cause)
+        self._broker_failure = cause
+
+    def _show_status(self) -> None:
+        reason = "stop" if self._is_stopping else self._all_on_reason
+        show_status(status_line(reason, self.loops, self._broker_failure))
+
     async def _watch(self) -> None:
-        """Notice what changes with time alone: a lease that lapses, or a hands-off order that ends."""
+        """Notice what changes with time alone: a lease that lapses, or a hands-off order that ends.
+
+        It also keeps systemd informed.
+        """
         while True:
             reason = self.lease.all_on_reason(time.monotonic())
             hands_off = self.saved.hands_off(has_daemon=not reason)
             if (reason, hands_off) != (self._all_on_reason, self._hands_off):
                 self._follow()
+            self._show_status()
             notify("WATCHDOG=1")
             await asyncio.sleep(_WATCH_S)
 

@@ -161,7 +161,8 @@ def test_it_tells_systemd_and_imports_no_numba(rig, tmp_path_factory):
             env={"NOTIFY_SOCKET": address},
             command=[sys.executable, "-X", "importtime", "-m", "rsud"],
         )
-        assert [systemd.recv(99) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
+        heard = (message for message in iter(lambda: systemd.recv(99), b"") if b"STATUS=" not in message)
+        assert [next(heard) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
         bridge.send(signal.SIGTERM)
         wait_for(lambda: systemd.recv(99) == b"STOPPING=1")
     assert bridge.popen.wait(20) == 0
@@ -169,6 +170,34 @@ def test_it_tells_systemd_and_imports_no_numba(rig, tmp_path_factory):
     imported = {line.rpartition("|")[2].strip() for line in lines if line.startswith("import time")}
     assert "rsud.bridge.driver_loop" in imported
     assert not imported & {"numba", "numpy", "pysnmp"}
+
+
+def test_the_status_line_counts_the_rsus_and_says_what_is_wrong(rig, tmp_path_factory):
+    address, broker = str(tmp_path_factory.mktemp("n") / "s"), rig.broker()
+    client, config = rig.client(broker), write_bridge(rig.folder, {rsu: {} for rsu in "abcd"}, broker)
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+
+        def wait_for_status(pattern):
+            wait_for(lambda: re.fullmatch(f"STATUS={pattern}", systemd.recv(999).decode()))
+
+        systemd.bind(address)
+        systemd.settimeout(30)
+        bridge = rig.start("bridge", "--config", config, env={"NOTIFY_SOCKET": address})
+        wait_for_status("no daemon is heard: 4 of 4 RSUs on")
+        wait_for(lambda: bridge.events("connected"))
+        announce(client)
+        command(client, "b", "off")
+        for rsu in "cd":
+            (rig.folder / f"{rsu}.broken").touch()
+        client.publish("/rsu/d/command", {"state": "on", "hands_off": True})
+        wait_for_status("following the daemon: 1 of 4 RSUs on; 1 faulty; 1 under a hands-off order")
+        (rig.folder / "c.broken").unlink()
+        broker.close()
+        wait_for_status(f"no broker: 3 of 4 RSUs on; 1 under a hands-off order; .*{broker.port}.*")
+        broker.start()
+        wait_for_status("no daemon is heard: 3 of 4 RSUs on; 1 under a hands-off order")
+        bridge.send(signal.SIGTERM)
+        wait_for_status("stopping: 3 of 4 RSUs on; 1 under a hands-off order")
 
 
 def test_with_the_real_daemon(rig):
