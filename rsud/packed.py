@@ -65,10 +65,13 @@ def members(archive: zipfile.ZipFile) -> list[str]:
     ]
 
 
-def xml_elements(path: Path, text: IO[str], names: Container[str]) -> Iterator[tuple[int, Element]]:
+def xml_elements(
+    path: Path, text: IO[str], names: Container[str], with_tags: bool = False
+) -> Iterator[tuple[int, Element]]:
     """Stream the outermost elements with these names, each whole and with the line on which it starts.
 
     Names lose their prefixes, so `gx:Track` is `Track`, and a prefix that was never declared does no harm.
+    `with_tags` also gives every element outside those, as it starts: with its attributes, and empty.
     """
     parser, whole = expat.ParserCreate(), list[tuple[int, Element]]()
     builder: TreeBuilder | None = None
@@ -83,6 +86,8 @@ def xml_elements(path: Path, text: IO[str], names: Container[str]) -> Iterator[t
             pending = 0
             if name in names:
                 builder, outermost, line = TreeBuilder(), depth, parser.CurrentLineNumber
+            elif with_tags:
+                whole.append((parser.CurrentLineNumber, Element(name, attributes)))
         if builder is not None:
             builder.start(name, attributes)
 

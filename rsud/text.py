@@ -29,14 +29,19 @@ def open_bytes(path: Path) -> Iterator[tuple[BinaryIO, BufferedReader]]:
         file = path.open("rb")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}: check the path and its permissions") from error
-    with file:
-        try:
-            packed = file.peek(2)[:2] == b"\x1f\x8b"
-            yield cast(BinaryIO, gzip.GzipFile(fileobj=file)) if packed else file, file
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise InputError(
-                f"{path}: the gzip data is damaged or cut off ({error}): copy it again"
-            ) from error
+    with file, gunzipped(path, file) as content:
+        yield content, file
+
+
+@contextmanager
+def gunzipped(path: Path, file: BufferedReader) -> Iterator[BinaryIO]:
+    if file.peek(2)[:2] != b"\x1f\x8b":
+        yield file
+        return
+    try:
+        yield cast(BinaryIO, gzip.GzipFile(fileobj=file))
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{path}: the gzip data is damaged or cut off ({error}): copy it again") from error
 
 
 def encoding_of(head: bytes) -> str:

@@ -5,16 +5,21 @@ from typing import Annotated
 import typer
 
 from rsud.cli.common import say
+from rsud.errors import InputError
 
 
 def decode(
-    feed: Annotated[Path, typer.Argument(help="A recording, a trace or a file of messages.")],
+    feed: Annotated[
+        Path, typer.Argument(help="A recording, a trace or a file of messages, or a folder of them.")
+    ],
     config: Annotated[
         Path | None,
         typer.Option("--config", "-c", envvar="RSUD_CONFIG", help="For its formats, limits and origin."),
     ] = None,
 ) -> None:
     """Print each usable report of a feed as a JSON line, and count the others by reason.
+
+    It exits 2 if none is usable.
 
     Example: rsud decode day.fcd.xml
     """
@@ -33,6 +38,9 @@ def decode(
         count += 1
     sys.stdout.flush()
     say(f"{count} usable, {refused.total()} refused{reasons(refused)}")
+    if not count:
+        hint = "; for a format that rsud does not know, give --config with a custom format"
+        raise InputError(f"{feed}: no report in it is usable" + hint * ("unknown_format" in refused))
 
 
 def reasons(counts: Counter[str]) -> str:

@@ -249,6 +249,7 @@ class Feeds(Section, frozen=True):
     origin_lat: Annotated[float, Meta(ge=-89, le=89)] | None = None  # of x = 0, y = 0 in metres
     origin_lon: Annotated[float, Meta(ge=-180, le=180)] | None = None
     day_first: bool | None = None  # in a date such as 01/02/2026
+    sumo_network: File | None = None  # whose <location> places SUMO's metres
 
     def __post_init__(self) -> None:
         if (self.origin_lat is None) != (self.origin_lon is None):

@@ -21,7 +21,7 @@ def timed(messages: Iterator[Message], config: Config) -> Iterator[Message]:
     if (first := next(messages, None)) is None:
         return
     messages = itertools.chain([first], messages)
-    if math.isfinite(first.t):
+    if first.is_timed:
         yield from _steady(messages)
         return
     stamped = _stamped(messages, Decoder(config, Counter()))

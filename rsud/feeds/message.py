@@ -1,10 +1,14 @@
 """What every feed is a stream of."""
 
 import math
+from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
 
+from rsud.config import Config
+from rsud.errors import InputError
+from rsud.telemetry.decoder import gateways
 from rsud.topics import Topics
 
 UNTIMED = math.nan  # the time of a message whose file does not say when it came
@@ -14,6 +18,24 @@ class Message(NamedTuple):
     t: float  # when it was received, on the feed's own clock
     topic: str
     payload: bytes
+
+    @property
+    def is_timed(self) -> bool:
+        return math.isfinite(self.t)
+
+
+class NoFeed(InputError):
+    """A file of some other kind, and not a feed with a fault."""
+
+
+def name_of(path: Path) -> str:
+    """For a vehicle that its file does not name."""
+    return path.name.partition(".")[0][:100] or "feed"
+
+
+def topic_of_file(path: Path, config: Config) -> str:
+    """For messages that have none: that of a sender who may report for others."""
+    return Topics(config.zone).telemetry(min(gateways(config) or [name_of(path)]))
 
 
 def native_message(topics: Topics, t: float, vehicle: str, **fields: object) -> Message:

@@ -9,8 +9,8 @@ import numpy as np
 
 from rsud.arrays import Floats
 from rsud.config.schema import Feeds
-from rsud.errors import InputError, require
-from rsud.geo import Plane
+from rsud.errors import InputError
+from rsud.feeds.traces.sumo_location import Location, to_degrees
 from rsud.text import read_text
 
 Element = tuple[int, dict[str, str]]  # its line, and its attributes
@@ -19,7 +19,7 @@ _WIDEST_DEGREES = 0.1  # a polygon that is wider is in metres
 
 def sumo_footprints(path: Path, feeds: Feeds, skipped: Counter[str]) -> Iterator[tuple[str, list[object]]]:
     elements = _elements(path)
-    to_degrees = None
+    projection = None
     for line, poly in elements["poly"]:
         if poly.get("type", "").partition(".")[0] not in ("building", ""):
             skipped["of another type than building"] += 1
@@ -29,8 +29,8 @@ def sumo_footprints(path: Path, feeds: Feeds, skipped: Counter[str]) -> Iterator
         except (KeyError, ValueError) as error:
             raise InputError(f"{path}, line {line}: the shape is no list of x,y: write it again") from error
         if len(ring) and not _in_degrees(poly, ring):
-            to_degrees = to_degrees or _projection(path, line, elements["location"], feeds)
-            ring = to_degrees(ring)
+            projection = projection or _projection(path, line, elements["location"], feeds)
+            ring = projection(ring)
         yield f"line {line}", [ring.tolist()]
 
 
@@ -47,25 +47,12 @@ def _in_degrees(poly: dict[str, str], ring: Floats) -> bool:
 
 def _projection(path: Path, line: int, locations: list[Element], feeds: Feeds) -> Callable[[Floats], Floats]:
     """From the network's metres to longitude and latitude."""
-    for at, location in locations:
-        if location.get("projParameter", "!") in ("!", "-", "."):
-            continue
-        pyproj = require("pyproj", "coverage")
-        try:
-            shift, proj = _pair(location.get("netOffset", "0,0")), pyproj.Proj(location["projParameter"])
-        except (RuntimeError, ValueError) as error:
-            raise InputError(
-                f"{path}, line {at}: its netOffset or projParameter is not usable: "
-                "copy <location> from the network"
-            ) from error
-        return lambda ring: np.column_stack(proj(*(ring - shift).T, inverse=True))
-    if feeds.origin_lat is None or feeds.origin_lon is None:
-        raise InputError(
-            f"{path}, line {line}: the shape is in metres, and no <location> has a projection: run "
-            "polyconvert with --proj.plain-geo, or set feeds.origin_lat and feeds.origin_lon"
-        )
-    plane = Plane(feeds.origin_lat, feeds.origin_lon)
-    return lambda ring: np.column_stack(plane.degrees(*ring.T)[::-1])
+    if unproject := to_degrees([Location(path, *location) for location in locations], feeds):
+        return lambda ring: np.column_stack(unproject(*ring.T))
+    raise InputError(
+        f"{path}, line {line}: the shape is in metres, and no <location> has a projection: run polyconvert "
+        "with --proj.plain-geo, or set feeds.sumo_network, or feeds.origin_lat and feeds.origin_lon"
+    )
 
 
 def _elements(path: Path) -> dict[str, list[Element]]:

@@ -4,7 +4,6 @@ import base64
 import gzip
 import json
 import random
-from collections import Counter
 
 import msgpack
 import pytest
@@ -12,7 +11,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rsud.errors import InputError
-from rsud.feeds.judging import believed_reports
 from rsud.feeds.message import Message
 from rsud.feeds.reader import read_feed
 from rsud.feeds.sorting import in_time_order
@@ -59,6 +57,8 @@ KINDS = {
     "indented JSON": lines(lambda n, b: text(b, indent=2)),
     "JSON array": text(BODIES, indent=2),
     "FCD": fcd(*((b["t"], f'<vehicle id="Töölö" x="11.25" y="{b["lat"]}"/>') for b in BODIES)),
+    "SUMO's CSV": "timestep_time;vehicle_id;vehicle_x;vehicle_y\n"
+    + lines(lambda n, b: f"{T + n}.00;Töölö;11.25;{b['lat']}"),
     "trace": "id,time,lat,lon\n" + lines(lambda n, b: f"Töölö,{T + n},{b['lat']},11.25"),
     "trace from a spreadsheet, newest first": "Trips\n\nVehicle;Date;Time;Longitude;Latitude\n"
     "Töölö;14.03.2026;08:00:01;11,25;44,5001\n;;;;\nTöölö;14.03.2026;08:00:00;11,25;44,5\n",
@@ -71,16 +71,6 @@ SAVINGS = {
     "Windows-1252": lambda content: content.encode("cp1252"),
     "no last line end": lambda content: content.rstrip().encode(),
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **keys):
-        (path := tmp_path / "feed").write_bytes(content if isinstance(content, bytes) else content.encode())
-        config, refused = configured(**keys), Counter()
-        return list(believed_reports(read_feed(path, config, skipped=refused), config, refused)), refused
-
-    return read
 
 
 @pytest.mark.parametrize("save", SAVINGS.values(), ids=SAVINGS)
@@ -171,7 +161,8 @@ def test_a_date_that_reads_two_ways_needs_a_setting(read):
     [
         ("", "it is empty"),
         ("Dear all,\nhello\n", "it is not a recording"),
-        (b"PK\x03\x04\0", "unpack it"),
+        (b"PK\x03\x04\0", "zip archive is damaged"),
+        (b"7z\xbc\xaf\x27\x1c\0", "unpack it"),
         (gzip.compress(KINDS["-v"].encode(), mtime=0)[:-20], "damaged or cut off"),
         ("<net/>", "not <fcd-export>"),
         (KINDS["FCD"][:-20], "cut off"),
@@ -214,3 +205,9 @@ def test_decode_prints_a_line_a_report_and_counts_the_rest():
     assert [json.loads(each) for each in done.stdout.splitlines()] == [line | {"t": 100}, line | {"t": 102}]
     assert done.stderr.startswith("2 usable, 3 refused")
     assert all(f"1 {reason}" in done.stderr for reason in ("older", "repeat", "not_a_vehicle"))
+
+
+def test_decode_fails_if_nothing_was_usable():
+    done = rsud("decode", "/dev/stdin", input='{"north": 1}', code=2)
+    assert done.stderr.startswith("0 usable, 1 refused: 1 unknown_format")
+    assert "custom format" in done.stderr

@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from rsud.config import Config
+from rsud.feeds.captures import gtfs
 from rsud.feeds.dates import receive_time
-from rsud.feeds.message import UNTIMED, Message
+from rsud.feeds.message import UNTIMED, Message, name_of
 from rsud.telemetry.decoder import Decoder
-from rsud.telemetry.report import LARGEST_PAYLOAD
+from rsud.telemetry.formats import gtfs_json
+from rsud.telemetry.report import LARGEST_PAYLOAD, Refusal
 from rsud.topics import Topics, escape
 
 _AHEAD = 4 * LARGEST_PAYLOAD  # characters; the largest payload fits, even escaped or indented
@@ -22,7 +24,7 @@ _NEXT_VALUE = re.compile(r"\n(?=\{)|\Z")
 
 def read_json_values(path: Path, text: TextIO, config: Config, skipped: Counter[str]) -> Iterator[Message]:
     # Bare messages come as if on the topic of a custom format that fits them, or else on rsud's own.
-    name = path.name.partition(".")[0][:100] or "feed"
+    name = name_of(path)
     decoder = Decoder(config, Counter())
     own = Topics(config.zone).telemetry(min(decoder.routes.gateways or [name]))
     custom = [re.sub("[+#]", lambda _: escape(name), each.topic) for each in config.telemetry if each.fields]
@@ -35,7 +37,21 @@ def read_json_values(path: Path, text: TextIO, config: Config, skipped: Counter[
                     yield Message(receive_time(value.get("tst", value.get("t"))), topic, _bytes(payload))
             case _:
                 bare = source.encode()
-                yield Message(UNTIMED, next((t for t in custom if decoder.decode(t, bare)), own), bare)
+                if fitting := next((t for t in custom if decoder.decode(t, bare)), None):
+                    yield Message(UNTIMED, fitting, bare)
+                elif isinstance(value, dict) and (made_at := _made_at(value)) is not None:
+                    # Without its indentation, by which it may be over the limit.
+                    yield Message(gtfs.time_of(made_at), gtfs.topic_for(path, config), _bytes(value))
+                else:
+                    yield Message(UNTIMED, own, bare)
+
+
+def _made_at(value: dict[str, Any]) -> float | None:
+    """The time in a GTFS-realtime feed message's header; None for any other value."""
+    try:
+        return gtfs_json.entities(value)[1] if gtfs_json.is_feed_message(value.keys()) else None
+    except Refusal:
+        return None
 
 
 def _values(text: TextIO) -> Iterator[tuple[str, Any]]:
