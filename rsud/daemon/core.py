@@ -218,7 +218,8 @@ class Core:
         if (connection := self._speaker) and (force or self.claim.is_due(self._lease_s)):
             status = self.claim.status("online", self._lease_s, self.journal.details())
             connection.publish(self.topics.status, status, retain=True)
-            if self.claim.renew(self._lease_s):
+            self.journal.is_status_unheard = self.claim.renew(self._lease_s)
+            if self.journal.is_status_unheard:
                 log.error(
                     "status_unheard", cause="the broker does not pass on this daemon's status: check its ACL"
                 )

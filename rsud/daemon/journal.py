@@ -24,6 +24,7 @@ class Journal:
         self.energy = Energy()
         self.totals: Counter[str] = Counter()
         self.snapshot: Snapshot | None = None
+        self.is_status_unheard = False
         self._recent: deque[dict[str, Any]] = deque(maxlen=50)
         self._refusals, self._warn_at = 0, 0.0
         self._target_trouble: str | None = None
@@ -84,6 +85,7 @@ class Journal:
         sites = len(self.controller.zone.sites)
         parts = {
             f"{cycle['mode']}: {cycle['rsus_on']} of {sites} RSUs on, {cycle['vehicles']} vehicles": True,
+            "the broker drops the status, so no RSU sleeps: check its ACL": self.is_status_unheard,
             "no telemetry is heard": self.controller.mode is Mode.SILENT,
             f"{len(self._faulty)} RSUs are faulty": self._faulty,
             "the coverage target is out of reach": self._target_trouble,

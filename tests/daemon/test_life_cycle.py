@@ -295,10 +295,16 @@ def test_a_freeze_or_an_outage_counts_against_no_rsu_and_raises_no_alarm(town, t
     assert [event["rsu"] for event in town.events("rsu_fault")] == ["a"]
 
 
-def test_a_status_that_the_broker_really_drops_is_an_alarm(town):
+def test_a_status_that_the_broker_really_drops_is_an_alarm(town, monkeypatch):
+    status_lines = []
+    monkeypatch.setattr("rsud.daemon.journal.show_status", status_lines.append)
     town.settle()
     town.loses = lambda topic: topic.endswith("/status")
     town.run(8)
     assert not town.events("status_unheard")
     town.run(8)
     assert town.events("status_unheard")
+    assert "the broker drops the status" in status_lines[-1]
+    town.loses = lambda topic: False
+    town.run(8)
+    assert "the broker drops the status" not in status_lines[-1]
