@@ -30,7 +30,11 @@ def new_rig():
             rig.close()
 
 
-def encoded(frame, hertz=1, batch=0):
+def own_format(name, content):
+    return f"{ROOT}/telemetry/{name}", msgspec.msgpack.encode(content)
+
+
+def encoded(frame, hertz=1, batch=0, write=own_format):
     """A second of MQTT packets, in slices. Between two frames the vehicles keep their course."""
     t, ids, rows = frame
     rows, packets = np.array(rows).reshape(-1, 4), []
@@ -44,7 +48,7 @@ def encoded(frame, hertz=1, batch=0):
             named = ((f"gateway{n}", reports[n : n + batch]) for n in range(0, len(reports), batch))
         else:
             named = zip(ids, reports, strict=True)
-        packets += [publish_packet(f"{ROOT}/telemetry/{a}", msgspec.msgpack.encode(b)) for a, b in named]
+        packets += [publish_packet(*write(name, content)) for name, content in named]
     edges = np.linspace(0, len(packets), SLICES + 1).astype(int)
     return [b"".join(packets[edges[n] : edges[n + 1]]) for n in range(SLICES)]
 

@@ -1,16 +1,17 @@
 """Ingest, big zones, a small controller and several zones, live through mosquitto.
 
-Usage: python -m benchmarks.scale [ingest | size | zones ...]
+Usage: python -m benchmarks.scale [ingest | cams | size | zones ...]
 """
 
 import itertools
 import sys
 import time
 
+import msgspec
 import numpy as np
 import psutil
 
-from benchmarks.live import Live, Sender, encoded, new_rig
+from benchmarks.live import Live, Sender, encoded, new_rig, own_format
 from benchmarks.traffic import DATA, read_frames
 from rsud.cli.common import print_table
 from rsud.config.schema import Rsu
@@ -19,6 +20,8 @@ from rsud.network.sites import read_sites
 from tests.judge import judged
 from tests.region import Region
 from tests.rig import ROOT, wait_for
+from tests.telemetry import messages
+from tests.telemetry.binary import air
 
 SETTLE_S = 15
 BOLOGNA = DATA / "bologna/sites.csv", DATA / "bologna/peak.fcd.xml.gz"
@@ -62,11 +65,38 @@ def bologna(copies):
     return scene
 
 
-def measure(scene, seconds, hertz=1, batch=0, prefix=(), bare=False):
+CAM_FORMS = {
+    "JSON": lambda **values: msgspec.json.encode(
+        messages.orange(2, **values)
+    ),  # only the fields that rsud reads
+    "binary": air.cam,
+    "signed 802.11": lambda **values: air.WRAPPINGS["802.11, QoS"](air.cam(**values)),
+}
+
+
+def as_cams(form, starts_at):
+    stations = {}
+
+    def write(name, report):
+        station = stations.setdefault(name, len(stations))
+        scales = {"lat": 1e7, "lon": 1e7, "speed": 100, "heading": 10}
+        values = {key: round(report[key] * scale) for key, scale in scales.items()}
+        return f"v2x/cam/{station}", CAM_FORMS[form](station=station, t=starts_at + report["t"], **values)
+
+    return write
+
+
+def measure(scene, seconds, hertz=1, batch=0, prefix=(), bare=False, cam_form=None):
     with new_rig() as rig:
         sites, frames = scene(rig.folder, SETTLE_S + seconds)
-        counts, load = zip(*((len(f[1]) * hertz, encoded(f, hertz, batch)) for f in frames), strict=True)
-        live = Live(rig, sites, prefix=prefix)
+        # A CAM's time tells its age, so the load is made for a start that leaves time to make it.
+        starts_at = time.time() + (15 + SETTLE_S + seconds if cam_form else 0)
+        write = as_cams(cam_form, starts_at) if cam_form else own_format
+        counts, load = zip(
+            *((len(f[1]) * hertz, encoded(f, hertz, batch, write)) for f in frames), strict=True
+        )
+        live = Live(rig, sites, '[[telemetry]]\ntopic = "v2x/#"' if cam_form else "", prefix)
+        time.sleep(max(0, starts_at - time.time()))
         sender = rig.keep(Sender(live.broker.port))
         sender.send(load[:SETTLE_S])
         first, cpu = len(live.client.payloads("/cycle")), live.cpu_s()
@@ -121,6 +151,16 @@ def ingest():
     show("size", rows[1:2], SIZE)
 
 
+def cams(seconds=30):
+    loads = ("2,000 at 10 Hz", city(2700, 350, 2_000), 10), ("20,000 at 1 Hz", city(8000, 3000, 20_000), 1)
+    rows = [
+        (f"{name}, {form}", measure(scene, seconds, hertz, cam_form=form))
+        for name, scene, hertz in loads
+        for form in CAM_FORMS
+    ]
+    show("ingest of CAMs", rows, ("reports/s", "lost", "worst", "us/report", "without workers"))
+
+
 SIZE = "reports/s", "cycle ms", "worst", "worst at start", "worst gap %", "RSUs on", "cores", "MB"
 
 
@@ -149,6 +189,6 @@ def zones():
 
 
 if __name__ == "__main__":
-    for table in (ingest, size, zones):
+    for table in (ingest, cams, size, zones):
         if table.__name__ in sys.argv[1:] or not sys.argv[1:]:
             table()

@@ -160,13 +160,21 @@ class Quantity(Section, frozen=True):
 
 
 class Fields(Section, frozen=True):
-    lat: Quantity | Name
-    lon: Quantity | Name
+    lat: Quantity | Name | None = None
+    lon: Quantity | Name | None = None
     speed: Quantity | Name | None = None
     heading: Quantity | Name | None = None
     t: Quantity | Name | None = None
     id: Name | None = None
     service: Name | None = None
+    message: Name | None = None  # a binary CAM or BSM
+
+    def __post_init__(self) -> None:
+        if self.message and (self.lat or self.lon or self.speed or self.heading):
+            raise ValueError("message brings its own lat, lon, speed and heading: remove those")
+        if not self.message and not (self.lat and self.lon):
+            missing = "lon" if self.lat else "lat"
+            raise ValueError(f"the key {missing} is missing: add it, or message for a binary CAM or BSM")
 
 
 class Telemetry(Section, frozen=True):

@@ -20,7 +20,7 @@ class Intake:
     def receive(self, messages: list[tuple[str, bytes]]) -> None:
         now = time.monotonic()
         self._credit = min(_BURST_S, self._credit + _SHARE * (now - self._counted_at))
-        self._counted_at = now
+        self._counted_at, self.inbox.unix_offset = now, time.time() - now
         if self._credit > 0 and not self._waiting:
             self.inbox.receive(messages, now)
         else:

@@ -51,7 +51,7 @@ class Journal:
         self._note_target()
         self._note_faults()
         show_status(self._status_line(cycle))
-        totals = {**self.totals, "reports": controller.inbox.reports}
+        totals = {**self.totals, "reports": controller.inbox.reports + controller.inbox.superseded}
         self.snapshot = take_snapshot(
             controller, cycle, self.energy, totals, list(self._recent), self.snapshot, self.dry_run
         )

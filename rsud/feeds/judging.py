@@ -7,6 +7,7 @@ from itertools import compress
 from rsud.config import Config
 from rsud.control.tracking.tracks import Tracks
 from rsud.feeds.message import Message
+from rsud.telemetry.binary.copies import Copies
 from rsud.telemetry.decoder import Decoder
 from rsud.telemetry.report import Report
 
@@ -14,17 +15,19 @@ from rsud.telemetry.report import Report
 def believed_reports(messages: Iterable[Message], config: Config, refused: Counter[str]) -> Iterator[Report]:
     """Every report that would move its vehicle, also where the daemon would take only a cycle's last."""
     tracks = Tracks(config.control.vehicle_timeout_s, config.control.max_vehicles, refused)
-    for batch in _batches(messages, Decoder(config, refused), config.control.period_s):
+    for batch in _batches(messages, config, refused):
         tracks.expire(batch[0].received)
         yield from compress(batch, tracks.update(batch).tolist())
 
 
-def _batches(messages: Iterable[Message], decoder: Decoder, period: float) -> Iterator[list[Report]]:
+def _batches(messages: Iterable[Message], config: Config, refused: Counter[str]) -> Iterator[list[Report]]:
     """Runs of reports, no longer than a period, in which no vehicle comes twice."""
+    decoder, copies, period = Decoder(config, refused), Copies(config, refused), config.control.period_s
     batch: dict[str | None, Report] = {}
     began = 0.0
     for now, topic, payload in messages:
-        for report in decoder.decode(topic, payload) or ():
+        source = decoder.routes.source(topic)
+        for report in copies.originals(decoder.decode(topic, payload, source, now) or [], source.only, now):
             if batch and (report.id in batch or now - began >= period):
                 yield list(batch.values())
                 batch = {}

@@ -28,7 +28,7 @@ def as_new_vehicles(messages: Iterable[Message], config: Config, lap: int) -> It
         t, topic, payload = message
         source = decoder.routes.source(topic)
         is_heard = any(matches(pattern, topic) for pattern in decoder.routes.filters)
-        if not (is_heard and (reports := decoder.decode(topic, payload, source))):
+        if not (is_heard and (reports := decoder.decode(topic, payload, source, t))):
             yield message
         elif source.sender and any(report.id != source.sender for report in reports):  # a gateway stays one
             yield Message(

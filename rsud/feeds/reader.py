@@ -10,11 +10,11 @@ from typing import Any, BinaryIO, cast
 from rsud import topics
 from rsud.config import Config
 from rsud.errors import InputError
-from rsud.feeds.captures import gtfs, mosquitto, mqtt_recorder, recording
+from rsud.feeds.captures import gtfs, mosquitto, mqtt_recorder, pcap, recording, v2x_messages
 from rsud.feeds.captures.json_values import read_json_values
 from rsud.feeds.clock import timed
 from rsud.feeds.folders import files_in, read_together
-from rsud.feeds.message import Message, NoFeed
+from rsud.feeds.message import Message, NoFeed, topic_of_file
 from rsud.feeds.traces import gpx, nmea, parquet, sumo, sumo_table, table
 from rsud.packed import is_zip, members, open_zip, xml_elements
 from rsud.text import as_text, encoding_of, gunzipped, open_bytes
@@ -22,7 +22,7 @@ from rsud.text import as_text, encoding_of, gunzipped, open_bytes
 _HEAD = 1 << 16  # bytes that tell a feed's kind
 _JSON = re.compile(r'\s*(?:\[\s*)*(?:\{\s*["}]|\])')
 _KINDS = (
-    "a recording, mosquitto_sub or mqtt_recorder output, JSON messages, "
+    "a recording, mosquitto_sub or mqtt_recorder output, JSON messages, a pcap, "
     "GTFS-realtime, SUMO FCD, GPX, NMEA or a CSV trace"
 )
 
@@ -111,6 +111,10 @@ def _read_text(path: Path, content: BinaryIO, config: Config, skipped: Counter[s
     start = cast(BufferedReader, content).peek(_HEAD)
     if start.startswith(parquet.MAGIC):
         return _read_parquet(path, content, config)
+    if pcap.is_capture(start):
+        return pcap.read_capture(path, content, topic_of_file(path, config), skipped)
+    if v2x_messages.is_raw(start):
+        return v2x_messages.read_raw(content, topic_of_file(path, config), skipped)
     if gtfs.is_protobuf(start):
         return gtfs.read_protobuf(path, content, config, skipped)
     if gtfs.is_mosquitto_output(start):
@@ -134,6 +138,8 @@ def _read_text(path: Path, content: BinaryIO, config: Config, skipped: Counter[s
         return nmea.read_nmea(path, as_text(content), config, skipped)
     if mosquitto.is_output(head):
         return mosquitto.read_mosquitto(as_text(content, exact=True), skipped)
+    if v2x_messages.has_text(head):
+        return v2x_messages.read_text(as_text(content), head, topic_of_file(path, config), skipped)
     if "\0" in head or head.startswith("PK\x03\x04"):
         raise NoFeed(
             f"{path}: it is binary, or packed other than with gzip or zip: unpack it, or name {_KINDS}"

@@ -1,5 +1,6 @@
 """From a topic and a payload to reports."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -7,13 +8,18 @@ from typing import Any, NamedTuple
 
 from rsud import topics
 from rsud.config.schema import Config, Telemetry
+from rsud.telemetry import binary
+from rsud.telemetry.binary import bsm, cam
+from rsud.telemetry.binary.stamps import Stamps
 from rsud.telemetry.documents import Documents, content
 from rsud.telemetry.formats import FORMATS, gtfs, gtfs_json
 from rsud.telemetry.formats.custom import Custom
 from rsud.telemetry.report import LARGEST_PAYLOAD, LONGEST_BATCH, LONGEST_ID, Refusal, Report
+from rsud.telemetry.service_classes import ServiceClasses
 
 _DETECTED = Documents([each for family in FORMATS.values() for each in family])
 _GTFS = Documents(FORMATS["gtfs-rt"])
+_BINARY_STARTS = {"auto": cam.STARTS + bsm.STARTS, "cam": cam.STARTS, "bsm": bsm.STARTS}
 
 
 class Source(NamedTuple):
@@ -22,6 +28,7 @@ class Source(NamedTuple):
     documents: Documents
     sender: str | None = None  # on rsud's own topic
     only: str | None = None  # the one vehicle that the topic can carry
+    binary_starts: tuple[bytes, ...] = _BINARY_STARTS["auto"]  # of the bare messages that it takes
 
 
 class Routes:
@@ -29,11 +36,12 @@ class Routes:
 
     def __init__(self, config: Config) -> None:
         self.gateways = gateways(config)
+        self.classes = ServiceClasses(config)
         on_broker = [entry for entry in config.telemetry if not entry.url]
         wanted = [topics.Topics(config.zone).all_telemetry, *(entry.topic for entry in on_broker)]
         self.filters = list(dict.fromkeys(wanted))
         self._routes = [
-            (topics.compile_filter(entry.topic).fullmatch, _documents(entry), entry.id_wildcard)
+            (topics.compile_filter(entry.topic).fullmatch, _documents(entry), entry)
             for entry in (*config.polled, *on_broker)  # so that no filter takes what is polled
         ]
 
@@ -41,21 +49,28 @@ class Routes:
         if topic.startswith("rsud/") and (sender := topics.sender(topic)) is not None:
             is_trusted = self.gateways is None or sender in self.gateways
             return Source(_DETECTED, sender, None if is_trusted else sender)
-        for match, documents, wildcard in self._routes:
+        for match, documents, entry in self._routes:
             if found := match(topic):
-                return Source(documents, None, found[wildcard] if wildcard else None)
+                only = found[entry.id_wildcard] if entry.id_wildcard else None
+                return Source(documents, None, only, _BINARY_STARTS.get(entry.format, ()))
         return Source(_DETECTED)
 
 
 class Decoder:
     def __init__(self, config: Config, refused: Counter[str]) -> None:
         self.routes, self.refused = Routes(config), refused
+        self._stamps = Stamps(config.control.max_vehicles)
 
-    def decode(self, topic: str, payload: bytes, source: Source | None = None) -> list[Report] | None:
-        """The usable reports; the rest are counted. None unless the message shows a living feed."""
-        documents, sender, only = source or self.routes.source(topic)
+    def decode(
+        self, topic: str, payload: bytes, source: Source | None = None, received: float = math.nan
+    ) -> list[Report] | None:
+        """The usable reports; the rest are counted. None unless the message shows a living feed.
+
+        `received`, in Unix seconds, tells which minute the time in a binary message belongs to.
+        """
+        documents, sender, only, binary_starts = source or self.routes.source(topic)
         try:
-            read, items, is_batch = _split(documents, payload)
+            read, items, is_batch = _items(documents, binary_starts, payload)
         except Refusal as refusal:
             self.refused[str(refusal)] += 1
             return None
@@ -71,6 +86,11 @@ class Decoder:
                     raise Refusal("bad_id")
                 if only is not None and report.id != only:
                     raise Refusal("foreign_id")
+                if report.stamp:
+                    near = received if report.t is None else report.t
+                    report.t = self._stamps.time(report.id, report.stamp, near)
+                if self.routes.classes.are_named and report.service is None:
+                    report.service = self.routes.classes.of(report)
                 reports.append(report)
             except Refusal as refusal:
                 self.refused[str(refusal)] += 1
@@ -94,6 +114,24 @@ def _documents(entry: Telemetry) -> Documents:
         gtfs.bindings()  # if the extra is missing, say so now
         return _GTFS
     return _DETECTED if entry.format == "auto" else Documents(FORMATS[entry.format])
+
+
+def _items(
+    documents: Documents, binary_starts: tuple[bytes, ...], payload: bytes
+) -> tuple[Callable[[Any, str], Report], Sequence[Any], bool]:
+    """As `_split`, and what that refuses may be a binary message."""
+    # No document starts with so low a byte, and most binary messages do: they are spared the attempt.
+    is_binary_first = payload[:1] < b"\t"
+    message = binary.unwrap(payload) if binary_starts and is_binary_first else None
+    if message is None:
+        try:
+            return _split(documents, payload)
+        except Refusal:
+            if not binary_starts or is_binary_first or (message := binary.unwrap(payload)) is None:
+                raise
+    if not message.startswith(binary_starts):
+        raise Refusal("unknown_format")
+    return binary.report, (message,), False
 
 
 def _split(documents: Documents, payload: bytes) -> tuple[Callable[[Any, str], Report], Sequence[Any], bool]:

@@ -10,8 +10,11 @@ import msgspec
 from msgspec import Meta, field
 
 from rsud.config import Config
+from rsud.telemetry import binary
+from rsud.telemetry.binary.cam import HEADER_SIZE
+from rsud.telemetry.binary.copies import Copies
 from rsud.telemetry.decoder import Decoder, Routes, Source
-from rsud.telemetry.report import LARGEST_PAYLOAD, LONGEST_BATCH, LONGEST_ID, Report
+from rsud.telemetry.report import LARGEST_PAYLOAD, LONGEST_BATCH, LONGEST_ID, Refusal, Report
 from rsud.topics import Topics, unescape
 
 _APART = 0.005  # degrees; two fixes of one cycle that differ by more are not both right
@@ -19,6 +22,9 @@ _HOLDING = 0.88  # of a period; a message that comes later will hardly be replac
 _MOST_TOPICS, _LARGEST_HELD = 20_000, 8192  # bytes of a payload
 _MOST_AT_TAKE = 1_000  # vehicles whose held messages are decoded inside the cycle's deadline
 _STATION = re.compile(rb'"station(?:_id|I[Dd])": ?"?(\d+)').search  # of a CAM, found without parsing it
+_ROLE = re.compile(rb"vehicle_?[rR]ole|emergency").search
+# The first bytes of an object or a list, in JSON or msgpack, but for one that 802.11 frames have too.
+_DOCUMENT = frozenset(bytes([first]) for first in (*b"{[", *range(0x80, 0xA0)) if first != 0x88)
 
 # One vehicle's last two payloads, with when they came. Two, since the last may be out of order or unusable.
 _Held = deque[tuple[bytes, float]]
@@ -30,8 +36,9 @@ class _Plain(Report, gc=False):
     lat: Annotated[float, Meta(ge=-90, le=90)]
     lon: Annotated[float, Meta(ge=-180, le=180)]
     id: str | int | None = None  # type: ignore[assignment]  # until it is kept
-    stated_age: Annotated[float, Meta(ge=0, le=0)] = 0.0  # no sender may set this, or the next
+    stated_age: Annotated[float, Meta(ge=0, le=0)] = 0.0  # no sender may set this, or the next two
     rival: None = None
+    uper: None = None
     owntracks: msgspec.UnsetType = field(default=msgspec.UNSET, name="_type")  # it has lat and lon too
 
 
@@ -45,10 +52,11 @@ class Inbox:
         self.reports = 0  # that were usable on arrival, so far
         self.superseded = 0  # messages that were passed over, as their vehicle sent later ones in that cycle
         self.heard = -math.inf  # when the feed last showed that it is alive
+        self.unix_offset = 0.0  # Unix time, less the time on the clock that messages are received by
         self._newest: dict[str, Report] = {}
         self._taken_at = 0
-        # By topic, and then by station if the topic may carry several. None stands for the whole topic.
-        self._held: dict[str, tuple[Source, dict[bytes | None, _Held]]] = {}
+        # By topic, and then by vehicle.
+        self._held: dict[str, tuple[Source, dict[str | bytes | None, _Held]]] = {}
         self._hold_until: float | None = None
         self.decoder = Decoder(config, self.refused)
         self.configure(config, self.decoder.routes)
@@ -56,6 +64,7 @@ class Inbox:
     def configure(self, config: Config, routes: Routes) -> None:
         self._release()
         self.decoder.routes = routes
+        self._copies = Copies(config, self.refused)
         self._prefix = Topics(config.zone).telemetry("")
         self._most, self._period = config.control.max_vehicles, config.control.period_s
 
@@ -63,6 +72,7 @@ class Inbox:
         if self._hold_until is None:
             self._hold_until = now + _HOLDING * self._period
         prefix, is_late, known = self._prefix, now >= self._hold_until, self._held.get
+        wants_roles = self.decoder.routes.classes.emergency is not None
         for topic, payload in messages:
             if (entry := known(topic)) is None:
                 if topic.startswith(prefix) and (reports := self._plain(topic[len(prefix) :], payload)):
@@ -71,12 +81,18 @@ class Inbox:
                     self._first(topic, payload, self.decoder.routes.source(topic), now)
                 continue
             source, vehicles = entry
-            held = vehicles.get(None if source.only else _station(payload))
-            if held is None or len(payload) > _LARGEST_HELD:
+            bare: bytes | None = payload
+            if (held := vehicles.get(payload[:HEADER_SIZE])) is None:  # which finds a bare CAM at once
+                bare = None if payload[:1] in _DOCUMENT else _bare(payload, source)
+                payload = bare or payload
+                held = vehicles.get(_sender(payload, bare, source))
+            # Only some CAMs state a role, so those cannot be passed over.
+            has_role = wants_roles and (binary.may_state_role(bare) if bare else _ROLE(payload))
+            if held is None or has_role or len(payload) > _LARGEST_HELD:
                 self._first(topic, payload, source, now)
             elif is_late:
                 self._last(topic, payload, source, now, held)
-            else:
+            elif not (bare and self._copies.is_copy(bare, source.only, now)):
                 self.superseded += len(held) == 2
                 held.append((payload, now))
 
@@ -94,7 +110,7 @@ class Inbox:
 
     def _plain(self, sender: str, payload: bytes) -> Sequence[Report] | None:
         """Well-formed messages in rsud's own format, decoded in C. The decoder judges all others."""
-        if not 0 < len(payload) <= LARGEST_PAYLOAD:
+        if not 0 < len(payload) <= LARGEST_PAYLOAD or payload[0] < 0x5B:  # "[" is the lowest first byte
             return None
         first, gateways = payload[0], self.decoder.routes.gateways
         if "%" in sender:
@@ -119,16 +135,18 @@ class Inbox:
 
     def _first(self, topic: str, payload: bytes, source: Source, now: float) -> None:
         """Decode a vehicle's first message of the cycle. Its next ones wait, as each may be replaced."""
-        reports = self._decode(topic, payload, source, now)
+        if (reports := self.decoder.decode(topic, payload, source, now + self.unix_offset)) is not None:
+            self._keep(self._copies.originals(reports, source.only, now), now)
         if not reports or reports[0].id not in self._newest or len(self._held) >= _MOST_TOPICS:
             return
-        station = None if source.only else _station(payload)
-        if source.only or (station and station.decode() == reports[0].id):
-            self._held.setdefault(topic, (source, {}))[1].setdefault(station, deque(maxlen=2))
+        sender = _sender(payload, reports[0].uper, source)
+        if reports[0].uper or sender == reports[0].id:
+            self._held.setdefault(topic, (source, {}))[1].setdefault(sender, deque(maxlen=2))
 
     def _last(self, topic: str, payload: bytes, source: Source, now: float, held: _Held) -> None:
         """Decode a message that comes just before the tick, and what is held only if it may be better."""
-        reports = self.decoder.decode(topic, payload, source)
+        reports = self.decoder.decode(topic, payload, source, now + self.unix_offset)
+        reports = reports and self._copies.originals(reports, source.only, now)
         if reports and len(held) == 2:
             self.superseded += 2
         else:
@@ -148,10 +166,9 @@ class Inbox:
                 for payload, received in held:
                     self._decode(topic, payload, source, received)
 
-    def _decode(self, topic: str, payload: bytes, source: Source, now: float) -> list[Report] | None:
-        if (reports := self.decoder.decode(topic, payload, source)) is not None:
+    def _decode(self, topic: str, payload: bytes, source: Source, now: float) -> None:
+        if (reports := self.decoder.decode(topic, payload, source, now + self.unix_offset)) is not None:
             self._keep(reports, now)
-        return reports
 
     def _keep(self, reports: Iterable[Report], now: float) -> None:
         newest = self._newest
@@ -179,10 +196,22 @@ class Inbox:
             self.reports += 1
 
 
-def _station(payload: bytes) -> bytes | None:
-    """The station that sent a CAM; None for a batch or any other message."""
+def _bare(payload: bytes, source: Source) -> bytes | None:
+    """The binary CAM or BSM in a payload. The decoder judges all else."""
+    try:
+        return binary.unwrap(payload) if source.binary_starts else None
+    except Refusal:
+        return None
+
+
+def _sender(payload: bytes, bare: bytes | None, source: Source) -> str | bytes | None:
+    """What marks one vehicle's messages on a topic; None for a batch, or where only decoding would tell."""
+    if source.only:
+        return source.only
+    if bare:
+        return binary.sender_of(bare)
     found = payload[:1] == b"{" and _STATION(payload)
-    return found[1] if found else None
+    return found[1].decode() if found else None
 
 
 def _not_newer(report: Report, old: Report) -> str | None:

@@ -23,6 +23,11 @@ class Report(Struct, gc=False):
     received: float = 0.0  # on the receiver's clock
     stated_age: float = 0.0  # seconds from the fix to its message, where the format gives both times
     rival: "Report | None" = None  # an earlier one of this cycle, from so far away that one of them is wild
+    # What only CAMs and BSMs have. The decoder makes `t` and `service` of it.
+    stamp: tuple[int, int] | None = None  # Unix milliseconds, modulo the second number
+    station_type: int | None = None
+    is_emergency: bool | None = None  # None if this message does not state a role
+    uper: bytes | None = None  # the bare binary message, by which its copies are known
 
 
 class Refusal(Exception):
@@ -48,8 +53,13 @@ def checked(
         heading % 360 if heading is not None and -360 <= heading <= 360 else None,
         t if t is not None and -1e18 <= t <= 1e18 else None,
         service if type(service) is str else None,
-        str(int(name)) if type(name) is int or (type(name) is float and name.is_integer()) else name,
+        vehicle_id(name),
     )
+
+
+def vehicle_id(name: Any) -> Any:
+    """A whole number as text. The decoder refuses whatever else is no text."""
+    return str(int(name)) if type(name) is int or (type(name) is float and name.is_integer()) else name
 
 
 def number(value: Any, per_unit: float = 1.0) -> float | None:

@@ -5,7 +5,8 @@ from collections.abc import Set
 from typing import Any
 
 from rsud.config.schema import Fields, Quantity
-from rsud.telemetry.report import Report, checked, iso_time, number
+from rsud.telemetry import binary
+from rsud.telemetry.report import Report, checked, iso_time, number, vehicle_id
 
 _WKT = re.compile(r"(?:SRID=\d+;)?POINT ?[ZM]* ?", re.IGNORECASE)
 
@@ -28,7 +29,12 @@ class Custom:
         name, service = (path and _find(message, path) for path in (self.fields.id, self.fields.service))
         if self.fields.id and name is None:
             name = ""  # which is refused; the topic must not stand in for it
-        return checked(name, lat, lon, speed, heading, t, service)
+        if not self.fields.message:
+            return checked(name, lat, lon, speed, heading, t, service)
+        found = binary.report_in_field(_find(message, self.fields.message), t)
+        found.id = vehicle_id(name) if self.fields.id else found.id
+        found.service = service if type(service) is str else None
+        return found
 
 
 def _scaled(message: Any, quantity: Quantity) -> float | None:

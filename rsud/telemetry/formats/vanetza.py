@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from rsud.telemetry.formats.etsi import Position, refuse_roadside_unit
+from rsud.telemetry.etsi import Position, of_station, refuse_roadside_unit
 from rsud.telemetry.report import Refusal, Report, checked, number
 
 
@@ -28,9 +28,19 @@ class _HighFrequency(Struct, frozen=True):
     basicVehicleContainerHighFrequency: _Motion | None = None
 
 
+class _Role(Struct, frozen=True):
+    vehicleRole: Any = None
+
+
+class _LowFrequency(Struct, frozen=True):
+    basicVehicleContainerLowFrequency: _Role | None = None
+
+
 class _Parameters(Struct):
     basicContainer: _Basic = _Basic()
     highFrequencyContainer: _HighFrequency = _HighFrequency()
+    lowFrequencyContainer: _LowFrequency | None = None
+    specialVehicleContainer: Any = None
 
 
 class _Cam(Struct, frozen=True):
@@ -66,7 +76,7 @@ def report(message: Message, topic: str) -> Report:
     position = parameters.basicContainer.referencePosition
     motion = parameters.highFrequencyContainer.basicVehicleContainerHighFrequency or _Motion()
     in_header = header.stationID if header.stationId is None else header.stationId
-    return checked(
+    found = checked(
         in_header if message.stationID is None else message.stationID,
         number(position.latitude),
         number(position.longitude),
@@ -74,3 +84,9 @@ def report(message: Message, topic: str) -> Report:
         number(motion.heading.headingValue),
         number(message.timestamp),
     )
+    low = (
+        parameters.lowFrequencyContainer
+        and parameters.lowFrequencyContainer.basicVehicleContainerLowFrequency
+    )
+    station_type, role = parameters.basicContainer.stationType, low and low.vehicleRole
+    return of_station(found, station_type, role, parameters.specialVehicleContainer)

@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from rsud.telemetry.formats.etsi import refuse_roadside_unit
+from rsud.telemetry.etsi import of_station, refuse_roadside_unit
 from rsud.telemetry.report import Report, checked, number
 
 
@@ -17,6 +17,7 @@ class Message(Struct):
     speed: Any = None
     heading: Any = None
     timestamp: Any = None
+    specialVehicle: Any = None
 
 
 def claims(keys: Set[str]) -> bool:
@@ -27,4 +28,5 @@ def report(message: Message, topic: str) -> Report:
     refuse_roadside_unit(message.stationType)
     lat, lon = number(message.latitude), number(message.longitude)
     speed, heading = number(message.speed), number(message.heading)
-    return checked(message.stationID, lat, lon, speed, heading, number(message.timestamp))
+    found = checked(message.stationID, lat, lon, speed, heading, number(message.timestamp))
+    return of_station(found, message.stationType, special=message.specialVehicle)

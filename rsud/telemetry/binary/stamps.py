@@ -1,0 +1,41 @@
+"""From the time in a binary CAM or BSM, which starts again about every minute, to Unix seconds.
+
+Of all the times that a stamp may stand for, the right one is near the time of receipt. It is more often
+before than after it, and to take a fix for older than it is only adds doubt.
+"""
+
+from rsud.telemetry.recent import Recent
+
+_MOST_AHEAD_S = 10.0  # of the receiver's clock; a stamp that is further ahead is taken to be a turn older
+_STEADY_S = 5.0  # a sender's lag changes by less than this from one message to the next
+_FIRST_DATE = 1_072_915_200.0  # 2004; a clock that shows less counts from its own start
+
+
+class Stamps:
+    def __init__(self, vehicles: int) -> None:
+        self._lags = Recent[str, float](vehicles)  # receipt less the sender's time, at its last message
+        self._last_times = Recent[str, float](vehicles)  # where the times of receipt are unknown
+        self._last_time = _FIRST_DATE + 86_400  # any date will do
+
+    def time(self, vehicle: str, stamp: tuple[int, int], received: float) -> float:
+        """`received` is in Unix seconds, or nan."""
+        if not abs(received) < 1e12:
+            near = self._last_times.get(vehicle, self._last_time)
+            self._last_time = t = _nearest(stamp, near)
+            self._last_times.remember(vehicle, t)
+            return t
+        if received < _FIRST_DATE:
+            # Such a clock tells no age. So far from it, the times read as a wrong clock's, and still order.
+            received += _FIRST_DATE
+        # A sender keeps its lag, or one whose clock is off by just the limit would leap back and forth.
+        lag = self._lags.get(vehicle)
+        if lag is None or abs(received - lag - (t := _nearest(stamp, received - lag))) > _STEADY_S:
+            t = _nearest(stamp, received + _MOST_AHEAD_S - stamp[1] / 2000)
+        self._lags.remember(vehicle, received - t)
+        return t
+
+
+def _nearest(stamp: tuple[int, int], near: float) -> float:
+    """In whole milliseconds, so that two copies of a message get the very same time."""
+    ms, wrap_ms = stamp
+    return (ms + wrap_ms * round((1000 * near - ms) / wrap_ms)) / 1000

@@ -1,0 +1,143 @@
+"""What takes more than one message: order and age, copies, and the service class."""
+
+from collections import Counter
+
+import pytest
+
+from rsud.control.tracking.tracks import Tracks
+from rsud.feeds.judging import believed_reports
+from rsud.feeds.message import Message
+from rsud.telemetry.decoder import Decoder
+from rsud.telemetry.inbox import Inbox
+from rsud.telemetry.recent import Recent
+from tests.telemetry import messages as m
+from tests.telemetry.binary import air
+from tests.telemetry.messages import T, configured
+from tests.telemetry.test_inbox import cycle
+
+V2X = [{"topic": "v2x/#"}]
+both = pytest.mark.parametrize("make", [air.cam, air.bsm])
+
+
+@both
+@pytest.mark.parametrize("lag", [0.05, -9, 30, 50.0, 55.536, 1234.5, None])
+def test_times_run_on_through_each_wrap_whatever_the_senders_clock(make, lag):
+    decoder, times = Decoder(configured(), Counter()), []
+    for n in range(200):
+        received = float("nan") if lag is None else T + n + lag + 0.4 * (-1) ** n
+        times.append(decoder.decode("v2x", make(t=T + n), received=received)[0].t)
+    assert [t - times[0] for t in times] == pytest.approx(list(range(200)), abs=1e-4)
+    assert times[0] == T or lag not in (0.05, -9, 30)
+
+
+@both
+def test_a_late_message_does_not_shift_those_after_it(make):
+    decoder = Decoder(configured(), Counter())
+    for sent in T, T - 45, T + 1:
+        assert decoder.decode("v2x", make(t=sent), received=T + 1)[0].t == sent
+
+
+@both
+@pytest.mark.parametrize(
+    ("offset", "age"), [(T - 100, 20), (0, 0)], ids=["Unix time", "a clock with no date"]
+)
+def test_the_stamp_tells_the_age(make, offset, age):
+    inbox, tracks = Inbox(configured(telemetry=V2X)), Tracks(None, 10, Counter())
+    inbox.unix_offset = tracks.unix_offset = offset
+    tracks.update(list(cycle(inbox, [(100, "v2x", make(t=T - 20))]).values()))
+    assert tracks.table["most_delay"][tracks.present()] == pytest.approx([age])
+
+
+@both
+def test_an_older_message_is_dropped_across_the_wrap(make):
+    wrap = T if make is air.bsm else T - (T - air.ITS_EPOCH) % 65.536
+    inbox = Inbox(configured(telemetry=V2X))
+    timed = [(wrap + 0.2, "v2x", make(t=wrap + 0.1, speed=0)), (wrap + 0.3, "v2x", make(t=wrap - 0.1))]
+    assert [report.speed for report in cycle(inbox, timed).values()] == [0]
+    assert inbox.refused == {"older": 1}
+
+
+def forwarded(make, topic):
+    """Five seconds at 10 Hz, from three RSUs that differ in their wrapping and their delay."""
+    rsus = {0.01: bytes, 0.43: air.geonetworking, 2.52: air.signed}
+    return sorted(
+        Message(T + n / 10 + delay, topic.format(delay), wrap(make(t=T + n / 10, lat=445_000_000 + 100 * n)))
+        for n in range(50)
+        for delay, wrap in rsus.items()
+    )
+
+
+@both
+@pytest.mark.parametrize("topic", ["v2x/{}", "v2x/all"])
+def test_a_message_that_several_rsus_forward_counts_once(make, topic):
+    config, refused, messages = configured(telemetry=V2X), Counter(), forwarded(make, topic)
+    assert [r.t for r in believed_reports(messages, config, refused)] == [T + n / 10 for n in range(50)]
+    assert refused == {"repeat": 100}
+    inbox = Inbox(config)
+    cycles = [cycle(inbox, [each for each in messages if int(each.t - T) == second]) for second in range(8)]
+    assert [r.t for reports in cycles for r in reports.values()] == [T + n + 0.9 for n in range(5)]
+    assert (inbox.reports + inbox.superseded, inbox.refused) == (50, {"repeat": 100})
+
+
+def test_the_same_bytes_are_no_copy_where_topics_name_the_vehicles():
+    inbox = Inbox(configured(telemetry=[{"topic": "car/+", "id_wildcard": 1}]))
+    assert cycle(inbox, [(T, f"car/{name}", air.cam()) for name in "aba"]).keys() == {"a", "b"}
+    assert inbox.refused == {"repeat": 1}
+
+
+@pytest.mark.parametrize(("timeout", "longest"), [(None, 3), (2, 1)])
+def test_a_sender_that_only_repeats_itself_stays_alive(timeout, longest):
+    inbox = Inbox(configured(telemetry=V2X, control={"vehicle_timeout_s": timeout}))
+    heard = [second for second in range(10) if cycle(inbox, [(T + second, "v2x", air.cam())])]
+    assert heard == list(range(0, 10, longest))
+
+
+@both
+@pytest.mark.parametrize("wrap", [bytes, air.geonetworking, air.WRAPPINGS["802.11, QoS"]])
+def test_of_ten_a_second_two_are_decoded_and_no_vehicle_is_lost(make, wrap):
+    inbox = Inbox(configured(telemetry=V2X))
+    timed = [(T + n / 10, "v2x", wrap(make(station=v, t=T + n / 10))) for n in range(10) for v in (1, 2**31)]
+    assert [report.t for report in cycle(inbox, timed).values()] == [T + 0.9] * 2
+    assert (inbox.reports, inbox.superseded, inbox.refused) == (4, 16, {})
+
+
+@pytest.mark.parametrize("make", [air.cam, m.orange, m.vanetza, m.flat])
+def test_the_station_type_chooses_a_class_of_its_name(make):
+    inbox = Inbox(configured(telemetry=V2X, services={"bus": {}, "heavy_truck": {}, "passengerCar": {}}))
+    reports = cycle(inbox, [(T, "v2x", make(station=kind, kind=kind)) for kind in (6, 8, 5, 11, 0)])
+    assert [r.service for r in reports.values()] == ["bus", "heavy_truck", "passengerCar", None, None]
+
+
+def orange(t, role):
+    message = m.orange(2, kind=10, t=t)
+    if role is not None:
+        message["message"]["low_frequency_container"] = {
+            "basic_vehicle_container_low_frequency": {"vehicle_role": role}
+        }
+    return message
+
+
+def vanetza(t, role):
+    message = m.vanetza(kind=10, t=t)
+    if role is not None:
+        low = {"basicVehicleContainerLowFrequency": {"vehicleRole": role}}
+        message["fields"]["cam"]["camParameters"]["lowFrequencyContainer"] = low
+    return message
+
+
+@pytest.mark.parametrize("make", [lambda t, role: air.cam(kind=10, t=t, role=role), orange, vanetza])
+def test_an_emergency_role_holds_until_a_cam_states_another(make):
+    inbox, classes = Inbox(configured(telemetry=V2X, services={"emergency": {}, "special_vehicle": {}})), []
+    for second, role in enumerate([None, 6, None, 0]):
+        times = [T + second + n / 10 for n in range(10)]
+        timed = [(t, "v2x", make(t, role if n == 3 else None)) for n, t in enumerate(times)]
+        classes.append(cycle(inbox, timed)["7"].service)
+    assert classes == ["special_vehicle", "emergency", "emergency", "special_vehicle"]
+
+
+def test_what_is_remembered_of_senders_is_bounded():
+    recent = Recent(10)
+    for n in range(1000):
+        recent.remember(n, True)
+    kept = [n for n in range(1000) if recent.get(n, False)]
+    assert set(range(990, 1000)) <= set(kept) and len(recent) <= 20
