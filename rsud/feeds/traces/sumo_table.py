@@ -1,6 +1,7 @@
 """SUMO's floating car data as CSV or Parquet, from SUMO itself or from its xml2csv.py."""
 
 import csv
+import itertools
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,7 +16,7 @@ from rsud.tables import parse_number
 
 _NEEDED, _OPTIONAL = ["time", "id", "x", "y"], ["speed", "angle", "type", "lane", "edge"]
 _FIRST_STEP = re.compile(r'"?(?:\d{1,7}[.,]\d\d+|(?:\d+:)?\d\d:\d\d:\d\d(?:\.\d+)?)"?[,;\t|]')
-_SEPARATORS = ";,\t|"
+_SEPARATORS, _TITLE_ROWS = ";,\t|", 30
 
 
 def columns_in(header: Sequence[str]) -> dict[str, str]:
@@ -33,15 +34,15 @@ def columns_in(header: Sequence[str]) -> dict[str, str]:
 
 def separator_in(head: str) -> str | None:
     """Of SUMO's CSV. Any table may have its plain header, so then the first row must look like SUMO's too."""
-    first, _, rest = head.partition("\n")
-    for separator in _SEPARATORS:
-        header = [cell.strip('" ') for cell in first.split(separator)]
+    lines = head.split("\n", _TITLE_ROWS)[:_TITLE_ROWS]
+    for (line, below), separator in itertools.product(itertools.pairwise([*lines, ""]), _SEPARATORS):
+        header = [cell.strip('" ') for cell in line.split(separator)]
         if columns := columns_in(header):
             is_plain = columns["time"].lower() == "time"
             has_own_columns = header[4:6] == ["angle", "type"] or (
                 separator == ";" and len(columns) == len(header)
             )
-            return separator if not is_plain or (has_own_columns and _FIRST_STEP.match(rest)) else None
+            return separator if not is_plain or (has_own_columns and _FIRST_STEP.match(below)) else None
     return None
 
 

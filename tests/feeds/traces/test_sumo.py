@@ -86,7 +86,7 @@ def test_tables_in_each_style_of_header(read, write, header):
 def test_a_table_with_clock_times_or_from_a_spreadsheet(read):
     check(read(csv(DEGREES, PLAIN, "00:00:{:02.0f}"))[0])
     header, *lines = csv(DEGREES).replace(".", ",").splitlines()
-    check(read("\r\n".join([header, *lines[2::-1]]))[0])
+    check(read("\r\n".join(["sep=;", "A title", header, *lines[2::-1]]))[0])
 
 
 def test_another_table_with_the_same_header_is_a_trace(read):
