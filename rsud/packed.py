@@ -35,19 +35,27 @@ def open_zip(path: Path, file: IO[bytes], is_streamed: bool = False) -> Iterator
         with zipfile.ZipFile(file) as archive:
             _check(path, archive.infolist(), is_streamed)
             yield archive
-    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
-        raise InputError(f"{path}: the zip archive is damaged or cut off ({error}): copy it again") from error
+    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, UnicodeDecodeError) as error:
+        raise InputError(
+            f"{path}: the zip archive is damaged or cut off ({error}): "
+            "copy it again, unpack it, or save the sheet as CSV"
+        ) from error
 
 
 def _check(path: Path, entries: list[zipfile.ZipInfo], is_streamed: bool) -> None:
     size, packed = sum(each.file_size for each in entries), sum(each.compress_size for each in entries)
+    if any(each.header_offset < 0 for each in entries):
+        raise zipfile.BadZipFile("its start is missing")
     if len(entries) > MOST_MEMBERS:
         raise InputError(f"{path}: it holds over {MOST_MEMBERS:,} files: unpack the one that is meant")
-    if size > (max(LARGEST_FILE, _TIGHTEST * packed) if is_streamed else LARGEST_FILE):
+    if size > max(LARGEST_FILE // 10, _TIGHTEST * packed):
         raise InputError(
-            f"{path}: it unpacks to {size // 10**6:,} MB, and the limit is {LARGEST_FILE // 10**6} MB"
-            + f" or {_TIGHTEST} times its own size" * is_streamed
-            + ": export only what is needed"
+            f"{path}: it unpacks to {size // 10**6:,} MB, over {_TIGHTEST} times its own size: unpack it"
+        )
+    if size > LARGEST_FILE and not is_streamed:
+        raise InputError(
+            f"{path}: it unpacks to {size // 10**6:,} MB, and the limit is {LARGEST_FILE // 10**6} MB: "
+            "export only what is needed"
         )
     if any(each.flag_bits & 1 for each in entries):
         raise InputError(f"{path}: it has a password: unpack it first")

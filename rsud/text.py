@@ -12,6 +12,7 @@ from typing import BinaryIO, TextIO, cast
 from rsud.errors import InputError
 
 LARGEST_FILE = 500_000_000  # bytes, once unpacked, of a file that is read whole
+LONGEST_LINE = 10_000_000  # characters, in a table
 WINDOWS = "rsud-windows-1252"  # a codec error handler
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -64,9 +65,66 @@ def read_text(path: Path) -> str:
 def read_guessing(path: Path) -> tuple[str, bool]:
     """The same, and whether it is not Unicode, so that its code page is a guess."""
     with open_bytes(path) as (content, _):
-        data = content.read()
-    is_guessed = encoding_of(data).startswith("utf-8") and data.decode(errors="ignore").encode() != data
-    return as_text(BufferedReader(BytesIO(data))).read(), is_guessed
+        decoding = Decoding(path)
+        return decoding.whole(read_whole(path, content)), decoding.is_guessed
+
+
+def read_whole(path: Path, content: BinaryIO) -> bytes:
+    data = BytesIO()
+    while chunk := content.read(1 << 20):
+        if data.write(chunk) and data.tell() > LARGEST_FILE:
+            raise InputError(f"{path}: it holds over {LARGEST_FILE // 10**6} MB: export only what is needed")
+    return data.getvalue()
+
+
+def known_encoding(name: str) -> str | None:
+    """Python's own name for a code page, if it is one."""
+    try:
+        b"a".decode(name, "replace")
+        return codecs.lookup(name).name
+    except (LookupError, ValueError):
+        return None
+
+
+class Decoding:
+    """Text by its byte-order mark, else in a stated `encoding`, else in UTF-8 or Windows-1252."""
+
+    def __init__(self, path: Path, encoding: str | None = None) -> None:
+        self.path, self.encoding = path, encoding
+        self.is_guessed = False  # whether Windows-1252 was needed so far
+
+    def lines(self, content: BinaryIO) -> Iterator[str]:
+        for line in self._lines(content, LONGEST_LINE):
+            if len(line) >= LONGEST_LINE:
+                raise InputError(f"{self.path}: a line is over {LONGEST_LINE // 10**6} MB: is this a table?")
+            yield line
+
+    def whole(self, data: bytes) -> str:
+        return "".join(self._lines(BufferedReader(BytesIO(data)), -1))
+
+    def cell(self, data: bytes) -> str:
+        """A field of fixed width, which may end in half a character."""
+        if self.encoding:
+            return data.decode(self.encoding, "replace")
+        text = data.decode("utf-8", WINDOWS)
+        self.is_guessed = self.is_guessed or text.encode() != data
+        return text
+
+    def _lines(self, content: BinaryIO, longest: int) -> Iterator[str]:
+        shown = encoding_of(cast(BufferedReader, content).peek(4))
+        if shown == "utf-8" and self.encoding:
+            text = _Borrowed(content, self.encoding)
+        else:
+            self.encoding = None
+            text = _Borrowed(content, shown, "surrogateescape" if shown.startswith("utf-8") else "replace")
+        try:
+            while line := text.readline(longest):
+                is_settled = line.isascii() or self.encoding
+                yield line if is_settled else self.cell(line.encode(errors="surrogateescape"))
+        except UnicodeError as error:
+            raise InputError(
+                f"{self.path}: it is not in {self.encoding}: correct the setting `encoding`, or remove it"
+            ) from error
 
 
 def as_text(content: BinaryIO, exact: bool = False) -> TextIO:

@@ -1,7 +1,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rsud.cli.common import AsJson, ConfigFile, print_json, print_table
+from rsud.cli.common import AsJson, ConfigFile, print_json, print_table, warn
 from rsud.errors import require
 
 if TYPE_CHECKING:
@@ -19,8 +19,10 @@ def check(config: ConfigFile, as_json: AsJson = False) -> None:
 
     zone = checked_zone(config)
     settings, sites = zone.config, zone.sites
+    warn(*sites.reading.warnings.values())
     if as_json:
         document = msgspec.to_builtins(settings) | {"sites_file": settings.sites, "sites": sites.records()}
+        document |= {"columns": sites.reading.columns(), "warnings": sites.reading.warnings}
         document["control"] |= {"deadline_s": settings.control.deadline, "lease_s": settings.control.lease}
         print_json(document)
         return
@@ -30,6 +32,7 @@ def check(config: ConfigFile, as_json: AsJson = False) -> None:
         [
             ("zone", settings.zone),
             ("sites", f"{len(sites)} in {settings.sites}, {sites.always_on.sum()} of them always on"),
+            ("columns", sites.reading),
             ("reach", f"{len(sites.shapes)} shapes and {len(sites) - len(sites.shapes)} circles"),
             ("power", f"{sites.on_watts.sum():.0f} W all on, {sites.sleep_watts.sum():.0f} W all asleep"),
             ("broker", f"{settings.mqtt.host}:{settings.mqtt.port}" + ", TLS" * settings.mqtt.tls),

@@ -6,11 +6,14 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, TextIO
+from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
 from rsud.errors import InputError
+
+if TYPE_CHECKING:
+    from rsud.tables import Reading
 
 ConfigFile = Annotated[
     Path, typer.Option("--config", "-c", envvar="RSUD_CONFIG", help="The configuration (TOML).")
@@ -48,6 +51,22 @@ def print_table(rows: Sequence[Sequence[object]], header: Sequence[str] = ()) ->
 
 def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+def say_how_read(*readings: "Reading") -> None:
+    """Which columns were taken, and in which units, so that a wrong guess shows."""
+    said = set()  # the files of a folder are mostly alike
+    for reading in readings:
+        if str(reading) not in said:
+            said.add(str(reading))
+            say(printable(f"{reading.path}: {reading}"))
+        warn(*(text for kind, text in reading.warnings.items() if kind not in said))
+        said.update(reading.warnings)
+
+
+def warn(*warnings: str | None) -> None:
+    for warning in filter(None, warnings):
+        say(printable(f"warning: {warning}"))
 
 
 @contextmanager

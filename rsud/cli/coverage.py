@@ -4,7 +4,17 @@ from typing import Annotated
 
 import typer
 
-from rsud.cli.common import AsJson, ConfigFile, print_json, print_table, printable, progress, say
+from rsud.cli.common import (
+    AsJson,
+    ConfigFile,
+    print_json,
+    print_table,
+    printable,
+    progress,
+    say,
+    say_how_read,
+    warn,
+)
 from rsud.errors import InputError, require
 
 
@@ -56,7 +66,8 @@ def coverage(
             f"{config}: --feed needs to know which RSU forwarded a message: "
             "set rsu_wildcard in a [[telemetry]] entry, to the + of its topic that names the RSU"
         )
-    sites = read_sites(Path(settings.sites), settings.rsu)
+    sites = read_sites(Path(settings.sites), settings.rsu, settings.tables)
+    warn(*sites.reading.warnings.values())
     inputs = [config, Path(settings.sites), *sources, *([Path(settings.area)] if settings.area else [])]
     check_output(out, (".geojson", ".json"), *inputs)
     if plot:
@@ -77,7 +88,7 @@ def coverage(
         skipped = Counter[str]()
         with progress("Reading") as tell:
             if survey:
-                heard = read_survey(survey, sites, skipped)
+                heard = read_survey(survey, sites, skipped, settings.tables, say_how_read)
             else:
                 heard = read_forwarded(sources[0], settings, sites, skipped, tell)
         positions = heard.lon_lat

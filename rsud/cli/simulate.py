@@ -13,7 +13,8 @@ from rsud.cli.common import (
     print_json,
     print_table,
     progress,
-    say,
+    say_how_read,
+    warn,
 )
 from rsud.errors import InputError
 
@@ -64,7 +65,9 @@ def simulate(
     import msgspec
 
     from rsud.feeds.reader import read_feed
+    from rsud.feeds.speeds import SpeedCheck
     from rsud.network.zone import load_zone
+    from rsud.tables import Reading
 
     zone = load_zone(config)
     gammas = [zone.config.cost.gamma] if gamma is None else _numbers("--gamma", gamma)
@@ -86,7 +89,10 @@ def simulate(
     from rsud.simulation import play
     from rsud.simulation.report import render
 
+    say_how_read(zone.sites.reading)
+    readings, speeds = list[Reading](), SpeedCheck(zone.config)
     with ExitStack() as stack:
+        stack.callback(lambda: say_how_read(*readings))  # also before an error
         stack.enter_context(compile_notice())
         learnt = read_learnt(roads) if roads else None
         if learnt and learnt.frame_for(zone.sites.plane) is None:
@@ -102,7 +108,7 @@ def simulate(
 
         results = play.simulate(
             zone,
-            lambda: read_feed(feed, zone.config, show),
+            lambda: speeds.watching(read_feed(feed, zone.config, show, readings=readings)),
             gammas,
             compare,
             publish if file else None,
@@ -113,14 +119,19 @@ def simulate(
             raise InputError(
                 f"{feed}: no usable report (refused: {dict(results.refused)}): see `rsud decode`"
             )
+        if disagreement := speeds.warning(next(iter(readings), None)):
+            results.warnings["speeds"] = disagreement
+        own_warnings = list(results.warnings.values())
+        for reading in zone.sites.reading, *readings:
+            results.warnings |= {f"{reading.section}.{kind}": text for kind, text in reading.warnings.items()}
         if lessons and results.learnt:
             lessons.buffer.write(encode(stored(results.learnt)))
         if page:
             page.write(render(results, feed.name))
-    for warning in results.warnings.values():
-        say(f"warning: {warning}")
+    warn(*own_warnings)
     if as_json:
-        print_json(_summary(results))
+        columns = {each.section: each.columns() for each in (zone.sites.reading, *readings[:1])}
+        print_json(_summary(results) | {"columns": columns})
     else:
         _print(results)
 

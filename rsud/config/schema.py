@@ -8,6 +8,8 @@ from urllib.parse import urlsplit
 from msgspec import Meta, Struct, field
 from msgspec.structs import force_setattr
 
+from rsud.text import known_encoding
+
 Positive = Annotated[float, Meta(gt=0, le=1e9)]
 Amount = Annotated[float, Meta(ge=0, le=1e9)]
 Port = Annotated[int, Meta(ge=1, le=65535)]
@@ -264,6 +266,28 @@ class Feeds(Section, frozen=True):
             raise ValueError("half an origin is given: set both origin_lat and origin_lon")
 
 
+class Table(Section, frozen=True):
+    """What a table does not say about itself."""
+
+    columns: dict[str, str] = field(default_factory=dict)  # the file's name for each of rsud's; "" for none
+    units: dict[str, str] = field(default_factory=dict)
+    crs: Annotated[str, Meta(min_length=1, max_length=10_000)] | None = None
+    order: Literal["lat,lon", "lon,lat"] | None = None  # of two numbers in one cell
+    encoding: Name | None = None
+    sheet: Name | None = None  # or layer
+
+    def __post_init__(self) -> None:
+        if self.encoding and not known_encoding(self.encoding):
+            raise ValueError(f"encoding {self.encoding!r} is unknown: name one such as cp1251, cp932 or gbk")
+
+
+class Tables(Section, frozen=True):
+    sites: Table = field(default_factory=Table)
+    trace: Table = field(default_factory=Table)
+    survey: Table = field(default_factory=Table)
+    demand: Table = field(default_factory=Table)
+
+
 class Config(Section, frozen=True):
     sites: File
     zone: Name = "default"
@@ -273,6 +297,7 @@ class Config(Section, frozen=True):
     gateways: list[Name] | None = None
     telemetry: list[Telemetry] = field(default_factory=list)
     feeds: Feeds = field(default_factory=Feeds)
+    tables: Tables = field(default_factory=Tables)
     mqtt: Mqtt = field(default_factory=Mqtt)
     control: Control = field(default_factory=Control)
     forecast: Forecast = field(default_factory=Forecast)

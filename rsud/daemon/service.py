@@ -60,6 +60,11 @@ def load_world(path: Path, running: Config) -> tuple[World, list[str]]:
     return World.of(replace(zone, config=msgspec.structs.replace(zone.config, **kept))), stale
 
 
+def _note_doubts(zone: Zone) -> None:
+    for warning in zone.sites.reading.warnings.values():
+        log.warning("sites_in_doubt", cause=warning)
+
+
 def _note_broker_down(cause: str) -> None:
     log.warning("broker_down", cause=cause)
     show_status(f"no broker, so every RSU is on: {cause}")
@@ -98,6 +103,7 @@ class Daemon:
             self.solving = Solving(config.solver.workers, self.core.journal.totals)
             stack.callback(self.solving.close)
             start_logging(config.log)
+            _note_doubts(self.controller.zone)
             stack.enter_context(serving(config.http, lambda: self.core.journal.snapshot))
             self.poller.follow(config.polled)
             stack.callback(self.poller.follow, [])
@@ -229,5 +235,6 @@ class Daemon:
                     wanted = core.filters(self.controller.world)
                     connection.unsubscribe([pattern for pattern in {*old, *new} if pattern not in wanted])
         start_logging(world.zone.config.log)
+        _note_doubts(world.zone)
         log.info("reloaded", sites=len(world.zone.sites), needs_restart=stale)
         return stale

@@ -4,7 +4,7 @@ import re
 from datetime import UTC, datetime, timedelta, timezone
 
 from rsud.feeds.message import UNTIMED
-from rsud.tables import parse_number
+from rsud.tables import Unit, parse_number
 from rsud.telemetry.report import iso_time
 
 _MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
@@ -14,6 +14,7 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _DAY_S = 86_400
+_UNITS = Unit("s"), Unit("ms", 1, 1e3), Unit("us", 1, 1e6), Unit("ns", 1, 1e9)
 
 
 def receive_time(value: object) -> float:
@@ -25,8 +26,12 @@ def receive_time(value: object) -> float:
 
 
 def _unix(number: float) -> float:
+    return _unit_by_size(number).convert(number)
+
+
+def _unit_by_size(number: float) -> Unit:
     """No trace is from after the year 5000, so a greater number counts milli-, micro- or nanoseconds."""
-    return next((number / unit for unit in (1, 1e3, 1e6) if abs(number) < 1e11 * unit), number / 1e9)
+    return next((unit for unit in _UNITS if abs(number) < 1e11 * unit.over), _UNITS[-1])
 
 
 class Dates:
@@ -34,18 +39,21 @@ class Dates:
 
     def __init__(self, day_first: bool | None) -> None:
         self.day_first = day_first
+        self.unit: Unit | None = None  # of the last time that was a number
         self._last, self._days = 0.0, 0
 
-    def seconds(self, text: str) -> float:
-        """Raises ValueError with the cause and the remedy."""
-        if re.fullmatch(r"20\d{12}", text):
+    def seconds(self, text: str, stated: Unit | None = None) -> float:
+        """`stated` is the unit of a number. Raises ValueError with the cause and the remedy."""
+        stated = stated if stated and stated.convert(1) != 1 else None  # seconds may be meant loosely
+        if not stated and re.fullmatch(r"20\d{12}", text):
             text = f"{text[:8]}T{text[8:]}"
         elif (number := parse_number(text)) is not None:
             if re.fullmatch(r"\d[.,]\d{1,5}E\+(?:09|1\d)", text):
                 raise ValueError(
                     "a spreadsheet has rounded it: format the column as a number, and save again"
                 )
-            return _unix(number)
+            self.unit = stated if stated and abs(stated.convert(number)) < 1e11 else _unit_by_size(number)
+            return self.unit.convert(number)
         seconds = iso_time(text) if len(text) > 10 else None
         if seconds is None and (clock := _CLOCK.search(text)):
             seconds = self._spelled(text[: clock.start()], clock)

@@ -17,13 +17,14 @@ from rsud.feeds.folders import files_in, read_together
 from rsud.feeds.message import Message, NoFeed, topic_of_file
 from rsud.feeds.traces import gpx, nmea, parquet, sumo, sumo_table, table
 from rsud.packed import is_zip, members, open_zip, xml_elements
+from rsud.tables import Reading, is_workbook
 from rsud.text import as_text, encoding_of, gunzipped, open_bytes
 
 _HEAD = 1 << 16  # bytes that tell a feed's kind
 _JSON = re.compile(r'\s*(?:\[\s*)*(?:\{\s*["}]|\])')
 _KINDS = (
     "a recording, mosquitto_sub or mqtt_recorder output, JSON messages, a pcap, "
-    "GTFS-realtime, SUMO FCD, GPX, NMEA or a CSV trace"
+    "GTFS-realtime, SUMO FCD, GPX, NMEA or a trace in CSV or xlsx"
 )
 
 
@@ -32,13 +33,15 @@ def read_feed(
     config: Config,
     progress: Callable[[float], object] | None = None,
     skipped: Counter[str] | None = None,
+    readings: list[Reading] | None = None,
 ) -> Iterator[Message]:
     """Stream a feed's telemetry, on a clock that never runs back.
 
     `progress` is told now and then what share of the feed is read. `skipped` counts what is left out.
+    `readings` gains how each table was read.
     """
     skipped = Counter() if skipped is None else skipped
-    reader = _Reader(config, skipped)
+    reader = _Reader(config, skipped, [] if readings is None else readings)
     messages = reader.folder(path, progress) if path.is_dir() else reader.parts(path, progress)
     return timed(_telemetry(messages, config, skipped), config)
 
@@ -46,8 +49,8 @@ def read_feed(
 class _Reader:
     """From a path to the content of each file in it."""
 
-    def __init__(self, config: Config, skipped: Counter[str]) -> None:
-        self.config, self.skipped = config, skipped
+    def __init__(self, config: Config, skipped: Counter[str], readings: list[Reading]) -> None:
+        self.config, self.skipped, self.readings = config, skipped, readings
 
     def parts(self, path: Path, progress: Callable[[float], object] | None) -> Iterator[Message]:
         """One file, and if it is a recording then its later parts too."""
@@ -82,6 +85,10 @@ class _Reader:
 
     def _archive(self, path: Path, file: BinaryIO) -> Iterator[Message]:
         with open_zip(path, file, is_streamed=True) as archive:
+            if is_workbook(archive):
+                file.seek(0)
+                yield from table.read_trace(path, file, self.config, self.readings)
+                return
             names = {path / name.lstrip("/"): name for name in sorted(members(archive))}
 
             def read(name: Path) -> Iterator[Message]:
@@ -98,16 +105,18 @@ class _Reader:
                 yield from self._content(path, _peekable(content), may_be_zip)
 
     def _content(self, path: Path, content: BufferedReader, may_be_zip: bool) -> Iterator[Message]:
-        if may_be_zip and is_zip(content.peek(4)):
+        if (may_be_zip or path.suffix.lower() == ".xlsx") and is_zip(content.peek(4)):
             return self._archive(path, content)
-        return _read_text(path, content, self.config, self.skipped)
+        return _read_text(path, content, self.config, self.skipped, self.readings)
 
 
 def _peekable(content: Any) -> BufferedReader:
     return BufferedReader(content, _HEAD)
 
 
-def _read_text(path: Path, content: BinaryIO, config: Config, skipped: Counter[str]) -> Iterator[Message]:
+def _read_text(
+    path: Path, content: BinaryIO, config: Config, skipped: Counter[str], readings: list[Reading]
+) -> Iterator[Message]:
     start = cast(BufferedReader, content).peek(_HEAD)
     if start.startswith(parquet.MAGIC):
         return _read_parquet(path, content, config)
@@ -132,10 +141,12 @@ def _read_text(path: Path, content: BinaryIO, config: Config, skipped: Counter[s
         return mqtt_recorder.read_mqtt_recorder(path, as_text(content), separator, skipped)
     if separator := sumo_table.separator_in(head):
         return sumo_table.read_sumo_csv(path, as_text(content), separator, config)
-    if table.has_header(head):
-        return table.read_trace(path, as_text(content), config)
+    if table.has_header(head, config):
+        return table.read_trace(path, content, config, readings)
     if nmea.is_nmea(head):
         return nmea.read_nmea(path, as_text(content), config, skipped)
+    if table.is_table(head):  # with columns that are not known: its refusal lists them
+        return table.read_trace(path, content, config, readings)
     if mosquitto.is_output(head):
         return mosquitto.read_mosquitto(as_text(content, exact=True), skipped)
     if v2x_messages.has_text(head):

@@ -1,6 +1,7 @@
 """The list of RSUs."""
 
 import math
+import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -8,15 +9,33 @@ from pathlib import Path
 import numpy as np
 
 from rsud.arrays import Flags, Floats, Ints
-from rsud.config.schema import LONGEST_RANGE_M, LONGEST_WAKE_S, Rsu
+from rsud.config.schema import LONGEST_RANGE_M, LONGEST_WAKE_S, Rsu, Tables
 from rsud.errors import InputError
 from rsud.geo import Plane
 from rsud.network.shapes import Shape, read_shapes
-from rsud.tables import POSITION, Aliases, Row, read_table
+from rsud.tables import POSITION, Aliases, Column, Reading, Row, Settings, read_table
 
 MOST_SITES, LONGEST_ID = 100_000, 200
+_THING = (
+    "(?:rsu|site|unit|device|asset|signal|intersection|int|junction|pole|post|lamp|node|station|location)"
+)
+_LIKE_AN_ID = (
+    f"{_THING} ?(?:id|no|nr|num|number|code|ref)",
+    "(?:.+ |g|o|u|uu|gu|global)id|ref|code",
+    f"{_THING} ?name",
+)
 COLUMNS: Aliases = {
-    "id": ("siteid", "rsuid", "site", "rsu", "identifier", "name", "fid", "objectid"),
+    "id": (
+        "siteid",
+        "rsuid",
+        "site",
+        "rsu",
+        "identifier",
+        "name",
+        "fid",
+        "objectid",
+        *map(re.compile, _LIKE_AN_ID),
+    ),
     **POSITION,
     "range_m": ("range", "rangemetres", "rangemeters", "radiusm"),
     "wake_s": ("wake", "wakeseconds", "waketimes"),
@@ -24,8 +43,8 @@ COLUMNS: Aliases = {
     "sleep_watts": ("sleepw",),
     "capacity": (),
     "always_on": (),
-    "max_wakes_per_day": (),
-    "required_within_m": (),
+    "max_wakes_per_day": ("maxwakes",),  # a shapefile cuts names to ten characters
+    "required_within_m": ("requiredw",),
 }
 _FAR_M, _FAR_TIMES = 50_000, 10  # a stray site is this far out, and this many times as far as the rest
 
@@ -44,6 +63,7 @@ class Sites:
     required_within_m: Floats  # 0 where a neighbour may stand in
     always_on: Flags
     shapes: dict[str, Shape] = field(default_factory=dict)  # by id; the others reach a circle
+    reading: Reading = field(default_factory=Reading)  # how the list was read
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -102,8 +122,38 @@ class Sites:
         return [dict(zip(COLUMNS, row, strict=True)) for row in rows]
 
 
-def read_sites(path: Path, defaults: Rsu) -> Sites:
-    return sites_from(path, read_table(path, COLUMNS, ("id", "lat", "lon")), defaults)
+def read_sites(path: Path, defaults: Rsu, tables: Tables | None = None) -> Sites:
+    return sites_from(path, site_rows(path, tables), defaults)
+
+
+def site_rows(path: Path, tables: Tables | None, columns: Aliases = COLUMNS) -> list[Row]:
+    """The rows of a list of sites, each with an id."""
+    rows = read_table(path, columns, ("lat", "lon"), Settings.of(tables or Tables(), "sites"), MOST_SITES)
+    if rows and ((taken := rows[0].reading.taken.get("id")) is None or taken.is_guess):
+        _guess_ids(rows, rows[0].reading)
+    return rows
+
+
+def _guess_ids(rows: list[Row], reading: Reading) -> None:
+    """Of the columns that look like an id, take the one that best tells the sites apart. Else number them."""
+
+    def values(column: Column) -> list[str]:
+        return [row.text(reading.keys[column.number]) for row in rows]
+
+    best = max(reading.candidates.get("id", []), key=lambda each: len(set(values(each)) - {""}), default=None)
+    if best and 2 * len(set(ids := values(best)) - {""}) > len(rows):
+        reading.taken["id"] = best
+    else:
+        ids = [str(number) for number in range(1, len(rows) + 1)]
+        reading.taken["id"] = Column("the order of the rows")
+        reading.warn(
+            "sites_numbered",
+            "no column is known as the id, so the sites are numbered from 1, and pins and commands depend on "
+            f"the order of the rows. {reading.found()}. To name one, "
+            + reading.setting("columns", {"id": "..."}),
+        )
+    for row, name in zip(rows, ids, strict=True):
+        row.cells["id"] = name
 
 
 def sites_from(path: Path, rows: list[Row], defaults: Rsu) -> Sites:
@@ -116,13 +166,15 @@ def sites_from(path: Path, rows: list[Row], defaults: Rsu) -> Sites:
             raise row.error(f"the id is {'too long' if name else 'empty'}: use 1 to {LONGEST_ID} characters")
         if seen.setdefault(name, row) is not row:
             raise row.error(
-                f"duplicate id {name!r}, first used at {seen[name].place}: give each site its own"
+                f"duplicate id {name!r}, first used at {seen[name].place}: give each site its own. "
+                f'{row.reading.found()}. To take the ids from another, or with "" to number the sites, '
+                + row.reading.setting("columns", {"id": "..."})
             )
     numbers = np.array([_numbers(row, defaults) for row in rows]).T.copy()
     always_on = np.array([row.flag("always_on") for row in rows])
     sites = Sites(list(seen), *numbers, always_on)  # type: ignore[call-arg]  # a row for each field
     _refuse_strays(sites, rows)
-    return sites
+    return replace(sites, reading=rows[0].reading)
 
 
 def _numbers(row: Row, defaults: Rsu) -> tuple[float, ...]:

@@ -18,7 +18,7 @@ class Zone:
 
 def load_zone(path: Path) -> Zone:
     config = load_config(path)
-    sites = read_sites(Path(config.sites), config.rsu)
+    sites = read_sites(Path(config.sites), config.rsu, config.tables)
     sites = sites.with_shapes(Path(config.coverage)) if config.coverage else sites
     area = read_area(Path(config.area)) if config.area else None
     if area and not area.contains(sites.lat, sites.lon).any():

@@ -17,15 +17,14 @@ import numpy as np
 
 from rsud.arrays import Floats, Ints
 from rsud.config import Config, load_config
-from rsud.config.schema import Telemetry
+from rsud.config.schema import Table, Telemetry
 from rsud.errors import InputError, require
 from rsud.network.area import Area
 from rsud.network.shapes import Shape
-from rsud.network.sites import COLUMNS, Sites, sites_from
+from rsud.network.sites import Sites, site_rows, sites_from
 from rsud.planning.borders import lost_share
 from rsud.planning.coverage_file import write_coverage
 from rsud.planning.output import Record, figure, write_table, write_whole
-from rsud.tables import read_table
 
 MOST_ZONES = 1000
 SHARED_TOPIC = "rsud/+/telemetry/+"
@@ -58,6 +57,7 @@ class ZonePlan:
     inputs: tuple[Path, ...]
     lost_share: float = 0.0
     """Of the ground that some site reaches, the share that no site of its own zone does."""
+    notes: tuple[str, ...] = ()
 
     def write(self, folder: Path, replace: bool = False) -> None:
         """Each zone's configuration, sites, area and any shapes. An earlier plan stays unless `replace`."""
@@ -111,7 +111,7 @@ def plan_zones(
     """
     path = Path(sites)
     base = load_config(Path(config), {}) if config else Config(sites=str(path))
-    rows = read_table(path, COLUMNS, ("id", "lat", "lon"))
+    rows = site_rows(path, base.tables)
     rsus = sites_from(path, rows, base.rsu)
     if coverage := coverage or base.coverage:
         rsus = rsus.with_shapes(Path(coverage))
@@ -133,16 +133,20 @@ def plan_zones(
     zones = []
     for number, rings in enumerate(outlines):
         name, mine = f"zone-{number + 1}", np.flatnonzero(zone_of == number)
-        records: list[Record] = [rows[n].cells | {"lat": rsus.lat[n], "lon": rsus.lon[n]} for n in mine]
+        records: list[Record] = [rows[n].converted() | {"lat": rsus.lat[n], "lon": rsus.lon[n]} for n in mine]
         # A port each, so that the daemons can also share a machine.
         http = msgspec.structs.replace(base.http, port=base.http.port and min(base.http.port + number, 65535))
         own = {"zone": name, "sites": f"{name}.csv", "area": f"{name}.geojson"}
         shapes = {rsu: rsus.shapes[rsu] for n in mine if (rsu := rsus.ids[n]) in rsus.shapes}
         reach = f"{name}.coverage.geojson" if shapes else None
-        settings = msgspec.structs.replace(base, **own, coverage=reach, telemetry=telemetry, http=http)
+        tables = msgspec.structs.replace(base.tables, sites=Table())  # a zone's list is in rsud's own terms
+        settings = msgspec.structs.replace(
+            base, **own, coverage=reach, telemetry=telemetry, http=http, tables=tables
+        )
         zones.append(PlannedZone(name, records, _polygons(rings), settings, shapes))
     inputs = tuple(Path(name) for name in (path, config, coverage) if name)
-    return ZonePlan(zones, inputs, lost_share(rsus, zone_of, outlines) if rsus.shapes else 0.0)
+    lost = lost_share(rsus, zone_of, outlines) if rsus.shapes else 0.0
+    return ZonePlan(zones, inputs, lost, tuple(rsus.reading.warnings.values()))
 
 
 def _bisect(xy: Floats, range_m: Floats, count: int) -> Ints:

@@ -13,10 +13,11 @@ import numpy as np
 from rsud import topics
 from rsud.arrays import Floats, Ints
 from rsud.config import Config
+from rsud.config.schema import Tables
 from rsud.errors import InputError, suggest
 from rsud.geo import offset
 from rsud.network.sites import Sites
-from rsud.tables import POSITION, Aliases, Row, read_table
+from rsud.tables import POSITION, Aliases, Reading, Row, Settings, read_table
 
 COLUMNS: Aliases = {
     "rsu": ("rsuid", "siteid", "site", "rsuname", "id", "name"),
@@ -34,10 +35,17 @@ class Heard(NamedTuple):
     signal_dbm: Floats  # nan where it was not measured
 
 
-def read_survey(path: Path, sites: Sites, skipped: Counter[str]) -> Heard:
-    rows = read_table(path, COLUMNS, ("rsu", "lat", "lon"))
+def read_survey(
+    path: Path,
+    sites: Sites,
+    skipped: Counter[str],
+    tables: Tables | None = None,
+    tell: Callable[[Reading], object] = lambda _: None,
+) -> Heard:
+    rows = read_table(path, COLUMNS, ("rsu", "lat", "lon"), Settings.of(tables or Tables(), "survey"))
     if not rows:
         raise InputError(f"{path}: it has no rows: list each position at which an RSU was heard")
+    tell(rows[0].reading)
     heard = _collected(_record(row, sites) for row in rows)
     return _plausible(heard, sites, skipped, lambda n: f"{path}, {rows[n].place}")
 

@@ -3,12 +3,12 @@ from typing import Annotated
 
 import typer
 
-from rsud.cli.common import AsJson, print_json, print_table, say
+from rsud.cli.common import AsJson, print_json, print_table, say, warn
 from rsud.cli.plan.options import Plot
 
 
 def zones(
-    sites: Annotated[Path, typer.Argument(help="The region's RSUs: CSV or GeoJSON, with id, lat, lon.")],
+    sites: Annotated[Path, typer.Argument(help="The region's RSUs, as a site list.")],
     count: Annotated[int, typer.Option(min=1, help="How many zones.")],
     out: Annotated[Path, typer.Option(help="The folder for the zones' files.")] = Path("zones"),
     config: Annotated[
@@ -43,6 +43,7 @@ def zones(
         print_json({"zones": listed, "lost_share": plan.lost_share})
     else:
         print_table([list(row.values()) for row in listed], list(listed[0]))
+    warn(*plan.notes)
     if plan.lost_share:
         say(
             f"About {plan.lost_share:.2%} of the ground in reach is reached only from another zone, so a "

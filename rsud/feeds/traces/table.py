@@ -1,86 +1,146 @@
-"""CSV traces: a row for each vehicle and time, in any order."""
+"""Traces as CSV or xlsx: a row for each vehicle and time, in any order."""
 
+import csv
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO
 
 from rsud.config import Config
 from rsud.errors import InputError
 from rsud.feeds.dates import Dates
-from rsud.feeds.message import Message, native_message
+from rsud.feeds.message import Message, NoFeed, native_message
 from rsud.feeds.sorting import in_time_order
-from rsud.tables import POSITION, Aliases, Row, csv_rows, find_header
+from rsud.feeds.traces.vehicles import Fix, with_vehicles
+from rsud.tables import (
+    POSITION,
+    Aliases,
+    Misfit,
+    Reading,
+    Row,
+    Settings,
+    find_header,
+    parse_number,
+    stream_rows,
+)
 from rsud.topics import Topics
 
 _VEHICLE = "vehid", "vehicle", "veh", "carid", "taxiid", "busid", "deviceid", "device", "stationid"
+_LIKE_A_VEHICLE = (
+    "(?:vehicle|veh|car|bus|taxi|cab|truck|tram|obu|tx ?device|device|tracker|asset|object|agent)"
+    " ?(?:id|no|nr|num|number|ref|code|name|label)?|(?:licen[cs]e |number )?plate|registration|imei|vin",
+    "(?:trajectory|traj|track|trace|trip|journey|ride|session) ?(?:f?id|no|nr|num|number|name)?",
+    ".+ id",
+)
+_WHOSE = "gps|gnss|utc|local|unix|epoch|base|fix|position|location|vehicle|event|log|record|report|elapsed"
+_LIKE_A_TIME = (
+    f"(?:(?:{_WHOSE}) ?)?(?:date ?)?time(?: ?stamp)?(?: (?:utc|gmt|local|unix|epoch|iso))?",
+    "(?:recorded|measured|reported|observed|captured|created) ?at(?: ?time)?|utc",
+)
 COLUMNS: Aliases = {
-    # Where a table has both, `id` numbers the rows.
-    "vehicle_id": (*_VEHICLE, "trackid", "id", "unitid", "unit", "tripid", "name"),
+    "vehicle_id": (*_VEHICLE, "trackid", "id", "unitid", "unit", "tripid", "name",
+                   *map(re.compile, _LIKE_A_VEHICLE)),
     "timestamp": ("datetime", "time", "t", "ts", "tst", "times", "timeutc", "unixtime", "epoch", "gpstime",
-                  "timestampms", "timems", "timesteptime", "recordedat", "seconds"),
-    "date": ("day",),
+                  "timesteptime", "recordedat", "seconds", *map(re.compile, _LIKE_A_TIME)),
+    "date": ("day", re.compile("(?:gps|utc|local) date")),
     **POSITION,
-    "speed": ("speedms", "speedmps", "velocity", "spd", "vehiclespeed"),
-    "speed_kmh": ("speedkph", "kmh", "kph"),
-    "speed_mph": ("mph",),
-    "heading": ("headingdeg", "bearing", "course", "angle", "cog", "hdg", "azimuth", "vehicleangle"),
+    "speed": ("speedms", "speedmps", "velocity", "spd", "vehiclespeed", "kmh", "kph", "mph", "knots",
+              re.compile("(?:gps|gnss|ground|veh|current|location) ?speed|speed over ground|sog|vel")),
+    "heading": ("headingdeg", "bearing", "course", "angle", "cog", "hdg", "azimuth", "vehicleangle",
+                re.compile("(?:gps|gnss|vehicle|true|location) ?(?:heading|bearing|course)")),
     "service": (),
 }  # fmt: skip
-_REQUIRED = "vehicle_id", "timestamp", "lat", "lon"
-_PER_METRE_A_SECOND = {"speed": 1.0, "speed_kmh": 3.6, "speed_mph": 3600 / 1609.344}
+_REQUIRED = "timestamp", "lat", "lon"
 _NO_POSITION = 900_000_001, 1_800_000_001
 _SPREADSHEET_DAYS = 30_000, 70_000  # its numbers for the days from 1982 to 2091
 
 
-def has_header(head: str) -> bool:
+def has_header(head: str, config: Config) -> bool:
+    lines = head.split("\n", 50)[:50]
+    if lines[0].rstrip().endswith("}"):
+        return False
     try:
-        find_header(Path(), head.split("\n", 30)[:30], COLUMNS, ("lat", "lon"))
+        find_header(Path(), lines, COLUMNS, ("lat", "lon"), Settings.of(config.tables, "trace"))
     except InputError:
         return False
-    return not head.split("\n", 1)[0].rstrip().endswith("}")
+    return True
 
 
-def read_trace(path: Path, text: TextIO, config: Config) -> Iterator[Message]:
-    return in_time_order(_messages(path, csv_rows(path, text, COLUMNS, _REQUIRED), config))
+def is_table(head: str) -> bool:
+    lines = head.split("\n", 30)[:30]
+    return "\0" not in head and any(_is_grid(lines, separator) for separator in ",;\t|")
 
 
-def _messages(path: Path, rows: Iterable[Row], config: Config) -> Iterator[Message]:
-    topics, dates = Topics(config.zone), Dates(config.feeds.day_first)
-    count, strays, first_stray, first = 0, 0, None, None
-    for count, row in enumerate(rows, 1):  # noqa: B007  # used below
-        if not (vehicle := row.text("vehicle_id")):
-            raise row.error("the id is empty: fill it in, or remove the row")
-        t = _time(row, dates)
+def _is_grid(lines: list[str], separator: str) -> bool:
+    """Whether a line of names has one as wide below it, with a number."""
+    rows = [next(csv.reader([line[:10_000]], delimiter=separator), []) for line in lines if line.strip()]
+    numbers = [any(parse_number(cell) is not None for cell in row) for row in rows]
+    return not re.search(r'[{\[]\s*"', lines[0]) and any(
+        len(rows[n]) == len(rows[n + 1]) > 2 and numbers[n + 1] and not any(numbers[: n + 1])
+        for n in range(len(rows) - 1)
+    )
+
+
+def read_trace(path: Path, content: BinaryIO, config: Config, readings: list[Reading]) -> Iterator[Message]:
+    """`readings` gains how the table was read."""
+    try:
+        rows = stream_rows(path, content, COLUMNS, _REQUIRED, Settings.of(config.tables, "trace"))
+        yield from in_time_order(_messages(_fixes(path, rows, config, readings), config))
+    except Misfit as error:
+        raise NoFeed(str(error)) from error
+
+
+def _messages(fixes: Iterable[Fix], config: Config) -> Iterator[Message]:
+    topics, first = Topics(config.zone), None
+    for vehicle, (row, t, lat, lon) in with_vehicles(fixes):
         first = first or (vehicle, t)
         if (
             vehicle == first[0]
             and _SPREADSHEET_DAYS[0] < t < _SPREADSHEET_DAYS[1]
             and 0 < abs(t - first[1]) < 0.005
+            and not row.reading.taken["timestamp"].unit
         ):
             raise row.error(
-                "the times look like a spreadsheet's day numbers: format them as dates, and save again"
+                "the times look like a spreadsheet's day numbers: format them as dates and save again, or "
+                + row.reading.setting("units", {"time": "days"})
             )
-        lat, lon, heading = (row.optional_number(column) for column in ("lat", "lon", "heading"))
-        if lat and lon and (abs(lat) > 90 or abs(lon) > 180) and (lat, lon) != _NO_POSITION:
-            strays, first_stray = strays + 1, first_stray or row
-        fields: dict[str, object] = {"lat": lat, "lon": lon, "heading": heading}
-        for column, units in _PER_METRE_A_SECOND.items():
-            if column in row.cells and (speed := row.optional_number(column)) is not None:
-                fields.setdefault("speed", speed / units)
+        fields: dict[str, object] = {"lat": lat, "lon": lon, "heading": _heading(row)}
+        if (speed := row.optional_number("speed")) is not None:
+            fields["speed"] = speed
         if service := row.text("service"):
             fields["service"] = service
         yield native_message(topics, t, vehicle, **fields)
+
+
+def _fixes(path: Path, rows: Iterable[Row], config: Config, readings: list[Reading]) -> Iterator[Fix]:
+    dates, count, strays, first_stray = Dates(config.feeds.day_first), 0, 0, None
+    for count, row in enumerate(rows, 1):
+        t, lat, lon = _time(row, dates), row.optional_number("lat"), row.optional_number("lon")
+        if count == 1:
+            readings.append(row.reading)
+            row.reading.units.pop("timestamp")
+            row.reading.units |= {"timestamp": dates.unit} if dates.unit else {}
+        # V2X says "no position" by 900000001 and 1800000001, which may have been scaled to degrees.
+        if lat and lon and (abs(lat) > 90.001 or abs(lon) > 180.001) and (lat, lon) != _NO_POSITION:
+            strays, first_stray = strays + 1, first_stray or row
+        yield Fix(row, t, lat, lon)
     if not count:
         raise InputError(f"{path}: it has a header and no rows: export it again")
     if first_stray and strays > count / 4:  # fewer are bad fixes, and are counted as such
         first_stray.position()
 
 
+def _heading(row: Row) -> float | None:
+    heading = row.optional_number("heading")
+    is_signed = heading and -180 <= heading < 0 and row.reading.units["heading"].name == "rad"
+    return heading + 360 if heading and is_signed else heading  # in degrees, -1 means unknown
+
+
 def _time(row: Row, dates: Dates) -> float:
     text = row.text("timestamp")
     if row.text("date") and ":" in text[:3]:
-        text = f"{row.text('date')} {text}"
+        text = f"{row.text('date').removesuffix('T00:00:00')} {text}"  # a workbook's dates have a time
     try:
-        return dates.seconds(text)
+        return dates.seconds(text, row.reading.taken["timestamp"].unit)
     except ValueError as error:
         raise row.error(f"the time is {text[:40]!r}: {error}") from error

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from rsud.arrays import Floats, Ints
-from rsud.config.schema import Rsu
+from rsud.config.schema import Rsu, Tables
 from rsud.errors import InputError
 from rsud.geo import METRES_PER_DEGREE
-from rsud.network.sites import COLUMNS, sites_from
+from rsud.network.sites import COLUMNS, site_rows, sites_from
 from rsud.planning.cycles.model import Measure
-from rsud.tables import Aliases, read_table
+from rsud.tables import Aliases
 
 MOST_NODES = 10_000  # every distance is kept: 800 MB at this size
 _COLUMNS: Aliases = {**COLUMNS, "hub": ("ishub",), "opening_cost": ("opencost",)}
@@ -26,6 +26,7 @@ class Nodes:
     degrees: Floats | None = None  # lat and lon
     opening: Floats | None = None  # nan where the file gives no cost
     hubs: tuple[str, ...] = ()  # those that the file marks
+    notes: tuple[str, ...] = ()  # on how the file was read
 
 
 def check_size(path: Path, count: int) -> None:
@@ -35,9 +36,9 @@ def check_size(path: Path, count: int) -> None:
         )
 
 
-def read_site_nodes(path: Path, with_marks: bool) -> Nodes:
+def read_site_nodes(path: Path, with_marks: bool, tables: Tables | None = None) -> Nodes:
     """A sites file. Distances are metres along a great circle."""
-    rows = read_table(path, _COLUMNS, ("id", "lat", "lon"))
+    rows = site_rows(path, tables, _COLUMNS)
     check_size(path, len(rows))
     sites = sites_from(path, rows, Rsu())
     lat, lon = np.radians(sites.lat), np.radians(sites.lon)
@@ -56,4 +57,5 @@ def read_site_nodes(path: Path, with_marks: bool) -> Nodes:
         degrees=np.column_stack([sites.lat, sites.lon]),
         opening=np.array([row.number("opening_cost", np.nan) for row in rows]),
         hubs=tuple(row.text("id") for row in rows if with_marks and row.flag("hub")),
+        notes=tuple(sites.reading.warnings.values()),
     )

@@ -1,0 +1,102 @@
+"""What every format is read into: a header, and records of text."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from rsud.errors import InputError
+
+Cells = dict[int, str]  # by the column's number. A feature's geometry is under X and Y
+Record = tuple[str, Cells]  # with its place in the file, such as "line 7"
+X, Y = -2, -1
+TITLE_ROWS = 30  # the header is among these
+MOST_COLUMNS = 16_384  # as in a spreadsheet
+
+
+class Misfit(InputError):
+    """A sheet is not the kind of table that is looked for. Another in the same file may be."""
+
+
+@dataclass
+class Sheet:
+    """A CSV file, a workbook's sheet, or a layer of features."""
+
+    header: list[str]
+    records: Iterable[Record] = ()
+    name: str | None = None  # in a format that can hold several
+    place: str = "its header"
+    has_geometry: bool = False
+    crs: str | None = None  # of the geometry
+    is_sparse: bool = False  # each record names its own columns
+    is_guessed: Callable[[], bool] = lambda: (
+        False
+    )  # whether text so far was not Unicode, nor of a stated code page
+    warnings: dict[str, str] = field(default_factory=dict)
+
+
+class Request(NamedTuple):
+    path: Path
+    encoding: str | None
+    lack: Callable[[Sheet, Sequence[Cells]], tuple[int, bool]]  # of a header, with the rows below it
+
+
+class Feature(NamedTuple):
+    place: str
+    values: Mapping[str, object]
+    point: tuple[object, object] | None = None  # x and y
+
+
+def best_header(request: Request, *grids: list[list[str]]) -> tuple[int, int]:
+    """Which of these ways to split the first lines has the header, and on which line, counted from 0."""
+    ranks = []
+    for line in range(min(TITLE_ROWS, len(grids[0]))):
+        for way, grid in enumerate(grids):
+            header, below = grid[line][:MOST_COLUMNS], [dict(enumerate(cells)) for cells in grid[line + 1 :]]
+            absent, has_no_id = request.lack(Sheet(header), below) if any(header) else (1000, True)
+            if not (absent or has_no_id):
+                return way, line
+            # If none will do, the refusal lists the columns of the widest.
+            ranks.append((absent, has_no_id, -sum(map(bool, header)), line, way))
+    *_, line, way = min(ranks)
+    return way, line
+
+
+def is_data(cells: list[str], header: list[str]) -> bool:
+    is_comment = bool(cells) and cells[0].startswith(("#", "```")) and not any(cells[1:2])
+    return any(cells) and cells != header and not is_comment
+
+
+def feature_sheet(path: Path, features: Sequence[Feature], has_geometry: bool) -> Sheet:
+    """Its header has every name that some feature uses."""
+    header, numbers = list[str](), dict[str, int]()
+    for feature in features:
+        for name in feature.values:
+            if numbers.setdefault(name.lower(), len(header)) == len(header):
+                header.append(name)
+        if len(header) > MOST_COLUMNS:
+            raise InputError(
+                f"{path}: it has over {MOST_COLUMNS:,} columns: export only those that are needed"
+            )
+
+    def records() -> Iterator[Record]:
+        for place, values, point in features:
+            cells = {numbers[name.lower()]: text_of(value) for name, value in values.items()}
+            yield located(path, place, cells, point) if has_geometry else (place, cells)
+
+    return Sheet(header, records(), has_geometry=has_geometry, is_sparse=True)
+
+
+def located(path: Path, place: str, cells: Cells, point: Sequence[object] | None) -> Record:
+    if point is None:
+        raise Misfit(f"{path}, {place}: it is not a point: export a layer of points")
+    return place, cells | {X: str(point[0]), Y: str(point[1])}
+
+
+def text_of(value: object) -> str:
+    return "" if value is None else str(value).strip()
+
+
+def stored_text(value: object) -> str:
+    """Of a format that keeps whole numbers, ids too, as floats."""
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else text_of(value)
