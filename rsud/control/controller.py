@@ -63,7 +63,7 @@ class Controller:
         self.tick = tick = self._observe(now)
         self._choice = None
         if self.mode is Mode.RUNNING:
-            outlook = self.demand.outlook(tick, self.observer.pace)
+            outlook = self.demand.outlook(tick, self.observer.pace, self.rsus.is_on)
             self._choice = Choice(self.world, tick, outlook, self.rsus, self.dispatch.load, self.steering)
         return self._choice.job if self._choice else None
 

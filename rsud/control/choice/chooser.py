@@ -22,6 +22,7 @@ from rsud.solver.problem import Solution
 from rsud.solver.run import Job
 
 _PATIENCE = 50  # iterations without a gain, after which a search rests
+_MOST_SLEEPS = 300  # in one tick: more would move more vehicles than a deadline has the time to tell
 _LEAST_WORTH = 1e-3  # of an RSU's saving: a region that is worth less is no client
 
 
@@ -100,6 +101,9 @@ class Choice:
         if self._in_doubt and solution:
             reach_now(self._in_doubt, supply, wanted, False, staying)
             rsus.switch_on(staying, "risk", for_traffic=True)
+        if len(sites) > _MOST_SLEEPS:
+            leaving = (supply.is_on & world.coverage.grid.usable) > staying
+            staying[leaving.nonzero()[0][_MOST_SLEEPS:]] = True
         return staying
 
     def _wake(self, staying: Flags, serving: Flags) -> None:

@@ -24,6 +24,7 @@ from rsud.control.world import World
 
 _USUAL_EVERY_S, _UNHEARD_EVERY_S = 10.0, 300.0  # at the most; more often while little has been watched
 _BUSIEST, _FEWEST_VEHICLES = 100.0, 1e-4  # bounds that only keep numbers in range
+_STEADY = 0.9  # a site whose steadiness is above this has traffic all the time
 _FARTHEST_M = 5_000.0  # beyond the sites' reach, no road is learnt
 
 
@@ -77,25 +78,40 @@ class Demand:
     def watch(self, legs: Table, slots: int, unix_time: float, mode: Mode) -> None:
         """A silent feed says nothing about the roads, and after it every vehicle only seems to be new."""
         if not self._has_begun:
-            self._start_afresh(FEWEST_REGIONS)
+            self._start_afresh(min(max(FEWEST_REGIONS, 32 << len(self.horizons).bit_length()), MOST_REGIONS))
         seconds = 0.0 if mode is Mode.SILENT else self.world.zone.config.control.period_s
         self.learnt.watch(legs, slots, self._bounds, unix_time, seconds, mode is not Mode.RUNNING)
         self._watched_s += seconds
 
-    def outlook(self, tick: Tick, pace: Pace) -> Outlook:
+    def outlook(self, tick: Tick, pace: Pace, is_on: Flags) -> Outlook:
         fleet, unix_time = tick.fleet, tick.unix_time
+        self._refresh_usual(fleet, pace, unix_time)
+        fleet = self._worth_following(fleet, is_on)
         # Where demand is steady, the usual traffic says all that a vehicle's farther way would.
         until = self.world.longest_lead_s + self.world.horizon_s * (1 - fleet.links.most(self.steadiness))
         was_emptied = False
         while True:
-            self._refresh_usual(fleet, pace, unix_time)
-            complete_until = self._follow_heard(fleet, until)
+            self._refresh_usual(tick.fleet, pace, unix_time)
+            complete_until = self._follow_heard(fleet, until, len(tick.fleet))
             if not self._regions.is_full or was_emptied:
                 break
             was_emptied = self._regions.room == MOST_REGIONS
             self._start_afresh(min(4 * self._regions.room, MOST_REGIONS))
         by_region = self._regions, self._heard, self._usual
         return Outlook(*by_region, self.cells, complete_until, self.horizons, self.steadiness, self._is_young)
+
+    def _worth_following(self, fleet: Fleet, is_on: Flags) -> Fleet:
+        """Leave out of a large fleet those on a steady road, well inside the reach of an RSU that is on."""
+        if len(fleet) <= TUNING.large_fleet:
+            return fleet
+        links, world = fleet.links, self.world
+        is_steady = is_on & (self.steadiness > _STEADY)
+        spare_m = (1 - links.reach) * np.where(is_steady, world.coverage.grid.range_m, 0)[links.site]
+        way_m = 1.5 * np.maximum(fleet.speed, TUNING.town_speed) * (world.longest_lead_s + fleet.most_age)
+        is_sheltered = np.zeros(len(fleet), np.bool_)
+        owner = links.owner
+        is_sheltered[owner[spare_m > way_m[owner]]] = True
+        return fleet.rows((~is_sheltered).nonzero()[0])
 
     def _start_afresh(self, room: int) -> None:
         """Number the regions anew."""
@@ -109,10 +125,10 @@ class Demand:
         self._unheard_s = np.zeros(room)  # per trip
         self._usual_due = self._unheard_due = -math.inf
 
-    def _follow_heard(self, fleet: Fleet, until: Floats) -> float:
+    def _follow_heard(self, fleet: Fleet, until: Floats, vehicles: int) -> float:
         lead_s = self.world.longest_lead_s
         # A large fleet soon shows every road, and has too many unlikely ways to follow.
-        least_turn = max(5 * TUNING.least_chance, min(len(fleet) / TUNING.large_fleet, 0.5))
+        least_turn = max(5 * TUNING.least_chance, min(vehicles / TUNING.large_fleet, 0.5))
         queue = self._queue._replace(effort=Effort(lead_s, _step_s(lead_s), least_turn))
         parts = queue, self.learnt.roads, self._regions, self.world.coverage.grid, TUNING
         vectors = fleet.fix, fleet.xy, fleet.facing
