@@ -1,18 +1,13 @@
-"""Whole days in made-up towns that nothing was tuned on: sites.csv and day.csv.gz. Needs `sumo` on PATH.
-
-Usage: python -m benchmarks.towns FOLDER
-"""
+"""Whole days in made-up towns that nothing was tuned on: sites.csv and day.csv.gz. Needs `sumo` on PATH."""
 
 import gzip
 import math
 import subprocess
-import sys
 import xml.etree.ElementTree as ET
-from pathlib import Path
 
 import numpy as np
 
-from benchmarks.traffic import degrees
+from benchmarks.traffic import MADE, degrees
 
 TOWNS = {
     "web": "--spider --spider.arm-number 7 --spider.circle-number 4 --spider.space-radius 380",
@@ -64,6 +59,8 @@ def make(layout, folder):
     (folder / "sites.csv").write_text("id,lat,lon\n" + "".join(rows))
 
 
-if __name__ == "__main__":
-    for name, layout in TOWNS.items():
-        make(layout, Path(sys.argv[1], name))
+def town(name):
+    """The town's folder, which is made at the first call."""
+    if not (MADE / name / "sites.csv").exists():
+        make(TOWNS[name], MADE / name)
+    return MADE / name

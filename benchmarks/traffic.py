@@ -2,6 +2,7 @@
 
 import gzip
 import math
+import os
 import shutil
 import subprocess
 import tempfile
@@ -10,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-DATA = Path(__file__).resolve().parents[2] / "shared/data"
+DATA = Path(os.environ.get("BENCHMARK_DATA") or Path(__file__).resolve().parents[2] / "shared/data").resolve()
 MADE = Path(tempfile.gettempdir(), "rsud-traffic")
 LAYOUTS = {
     "grid": "--grid --grid.number 9 --grid.length 220",
