@@ -187,6 +187,10 @@ class Client(Witness):
         wait_for(lambda: len(self.payloads("/cycle")) >= seen + count)
         return self.payloads("/cycle")[seen : seen + count]
 
+    def wait_until_awake(self):
+        """A new daemon counts its RSUs as waking, and a vehicle in that time as not covered."""
+        wait_for(lambda: len(self.payloads("/cycle")) >= 3, 90)
+
     def close(self):
         self.paho.disconnect()
         self.paho.loop_stop()

@@ -141,9 +141,7 @@ class Controller:
         if is_in_doubt:
             self.rsus.doubt()
         self._rules(now)
-        every = np.ones(len(self.zone.sites), np.bool_)
-        self.rsus.repeat_on(every, reason)
-        self.rsus.switch_on(every, reason)
+        self.rsus.switch_on(np.ones(len(self.zone.sites), np.bool_), reason)
         self.rsus.outbox.forget_all()
         return self._decision(now)
 

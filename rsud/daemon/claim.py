@@ -21,6 +21,7 @@ class Claim:
         # A bridge obeys a retained "off" only if it was sent after this, so each connection sets it anew.
         self.since = round(time.time(), 3)
         self.is_latest = False  # this daemon has had the zone, and no other has been heard to have it since
+        self.has_stood_by = False  # since it last had the zone
         self._is_on_broker = False  # the status that the broker holds is this daemon's
         self._rival_until = self._renewed = self._echoed = -math.inf
         self._unechoed_s = 0.0
@@ -43,7 +44,7 @@ class Claim:
             return False
         lease = status.get("lease_s")
         lease = min(lease, _LONGEST_RIVAL_LEASE_S) if isinstance(lease, int | float) else _USUAL_LEASE_S
-        self._rival_until = time.monotonic() + lease
+        self._rival_until, self.has_stood_by = time.monotonic() + lease, True
         return True
 
     def take(self, control: Control) -> bool:
@@ -53,6 +54,7 @@ class Claim:
         was_brief = now - self._echoed < (control.vehicle_timeout_s or SHORTEST_TIMEOUT_S)
         is_in_doubt = not (self.is_latest and (self._is_on_broker or was_brief))
         self.since, self.is_latest, self._renewed, self._unechoed_s = round(time.time(), 3), True, now, 0.0
+        self.has_stood_by = False
         return is_in_doubt
 
     def is_own(self, status: dict[str, Any]) -> bool:

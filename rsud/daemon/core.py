@@ -103,6 +103,8 @@ class Core:
     def connected(self, connection: Connection) -> None:
         self.connection, is_takeover = connection, not self.claim.is_latest
         self.journal.totals["connects"] += 1
+        if self.claim.has_stood_by:  # the other daemon may have had any of them off
+            self.controller.rsus.repeat_on(self.controller.rsus.is_on, "takeover")
         is_in_doubt = self.claim.take(self.controller.zone.config.control)
         self._all_on("start" if self.journal.totals["connects"] == 1 else "reconnect", is_in_doubt)
         if is_takeover and self._restored_t > -math.inf:

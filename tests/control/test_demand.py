@@ -136,3 +136,15 @@ def test_simulate_writes_a_roads_file_that_a_later_run_starts_from(tmp_path):
         summary(tmp_path, trip("d", 0), *more, **keys) for more in ([], ["--roads", tmp_path / "roads"])
     )
     assert cold["covered"] < 0.95 < 0.99 < warm["covered"]
+
+
+def test_a_car_park_keeps_only_its_own_rsu_on(tmp_path):
+    bench = Bench(tmp_path)
+    bench.step(20, **{f"v{n}": 0 for n in range(500)})
+    assert bench.on == {"a"}
+
+
+def test_a_large_zone_goes_to_sleep_over_several_ticks(tmp_path):
+    bench = Bench(tmp_path, {f"r{n}": {"east": n % 25 * 700, "north": n // 25 * 700} for n in range(500)})
+    switches = [bench.step(car=0)["switches"] for _ in range(12)]
+    assert [count for count in switches if count] == [300, 199]

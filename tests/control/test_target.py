@@ -55,7 +55,7 @@ def test_simulate_plays_several_targets_and_names_one_that_is_out_of_reach(tmp_p
     assert [(row["target"], row["rsus_on"] == 10) for row in own] == [(1, True), (0.8, False)]
     assert "out of reach" in result["warnings"]["control.coverage_target"]
     assert sum(row["policy"] == "geofence" for row in result["policies"]) == 2
-    assert all(words in report.read_text() for words in ("out of reach", "rsud is its target", "target 80%"))
+    assert all(words in report.read_text() for words in ("out of reach", "target 100%", "target 80%"))
 
 
 def shuttle(town, times):

@@ -14,7 +14,9 @@ def settle(rig):
     def start(process=None, broker=None, **keys):
         broker = broker or rig.broker()
         client, config = rig.client(broker), rig.config(broker, **keys)
-        traffic, daemon = rig.traffic(client, car=0), rig.daemon(config, **(process or {}))
+        daemon = rig.daemon(config, **(process or {}))
+        client.wait_until_awake()
+        traffic = rig.traffic(client, car=0)
         wait_for(lambda: len(client.rsus_on()) == 1 and client.last("/status").get("mode") == "running")
         return SimpleNamespace(broker=broker, client=client, config=config, traffic=traffic, daemon=daemon)
 

@@ -188,10 +188,7 @@ def test_a_site_that_is_added_is_commanded_on_logged_and_used_only_after_its_wak
     town.vehicles["other"] = 2000
     daemon.reload({"a": 0, "new": {"east": 2000, "wake_s": 6}})
     town.run(10)
-    assert [(e["rsu"], e["state"], e["reason"]) for e in town.events("switch")] == [
-        ("a", "on", "start"),
-        ("new", "on", "added"),
-    ]
+    assert [(e["rsu"], e["state"], e["reason"]) for e in town.events("switch")] == [("new", "on", "added")]
     (woken,) = times(town, "/new/command")
     assert min(times(town, "/other/assignment", rsu="new")) >= woken + 6
 
@@ -266,6 +263,7 @@ def test_a_standby_trusts_no_rsu_before_its_own_on_and_signs_its_own_off(town):
     assert [states(seen, rsu) for rsu in "abcd"] == [["on"], *[["on", "off"]] * 3]
     assert min(times(seen, "/car/assignment", rsu="a")) >= times(seen, "/a/command")[0] + 8
     signers = [{c["instance"] for c in w.payloads("/command") if c["state"] == "off"} for w in (seen, town)]
+    assert {e["rsu"] for e in town.events("switch") if e["reason"] == "takeover"} == set("abcd")
     assert signers[0] == {town.last("/status")["instance"]} < signers[1]
 
 

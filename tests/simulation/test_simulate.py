@@ -35,7 +35,8 @@ def test_busy_roads_get_a_steady_set_that_goes_when_night_falls(city):
     assert (by_day["served"] >= 0.999, by_day["stranded"]) == (True, 0)
     assert by_day["rsus_on"] <= 1.15 * scores[FIXED].rsus_on
     assert by_day["switches_per_min"] < 15 < 100 < scores[PAPER].switches_per_min
-    assert scores[RSUD].rsus_on == pytest.approx(by_day["rsus_on"], abs=0.3)
+    judged_seconds = results.runs[0][1].rsus_on[12 - len(day) :]
+    assert judged_seconds.mean() == pytest.approx(by_day["rsus_on"], abs=0.3)
     assert scores[RSUD].served == pytest.approx(by_day["served"], abs=0.001)
     assert (scores[ALWAYS_ON].rsus_on, scores[ALWAYS_ON].saved) == (100, 0)
     _, results = play(sites, day + night, {"forecast": {"memory_s": 600}})

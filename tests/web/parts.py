@@ -16,7 +16,9 @@ class Served:
         self.rig, self.port, self.broker = rig, free_port(), rig.broker()
         self.address, self.client = f"http://127.0.0.1:{self.port}/", rig.client(self.broker)
         self.config = rig.config(self.broker, sites, http={"port": self.port}, **keys)
-        self.traffic, self.daemon = rig.traffic(self.client, car=0), rig.daemon(self.config)
+        self.daemon = rig.daemon(self.config)
+        self.client.wait_until_awake()
+        self.traffic = rig.traffic(self.client, car=0)
         wait_for(lambda: self.client.last("/cycle").get("rsus_on") == 1, 90)
 
     def order(self, **order):
