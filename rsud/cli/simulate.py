@@ -85,7 +85,7 @@ def simulate(
         raise InputError(f"{report}: it is given to both --report and --messages: name two files")
     if learn and learn.resolve() in (each.resolve() for each in (report, messages, *inputs) if each):
         raise InputError(f"{learn}: --learn would overwrite another file of this command: name a new one")
-    from rsud.control.demand.stored import encode, read_learnt, stored
+    from rsud.control.demand.road_map.stored import encode, read_learnt, stored
     from rsud.simulation import play
     from rsud.simulation.report import render
 

@@ -8,20 +8,20 @@ import math
 import numpy as np
 
 from rsud.arrays import Ints
+from rsud.control.choice.assigning.dispatch import Dispatch
 from rsud.control.choice.audit import Audit
 from rsud.control.choice.chooser import Choice
-from rsud.control.choice.dispatch import Dispatch
 from rsud.control.choice.problem import link_costs
 from rsud.control.choice.steering import Steering
 from rsud.control.decision import Decision
 from rsud.control.demand.demand import Demand
-from rsud.control.demand.learnt import Learnt
+from rsud.control.demand.road_map.learnt import Learnt
 from rsud.control.modes import Listening, Mode
 from rsud.control.rsus.orders import TAKES_OUT, Orders, Rule
 from rsud.control.rsus.roadside import Roadside
 from rsud.control.rsus.wake_times import WakeTimes
 from rsud.control.tick import Tick
-from rsud.control.tracking.fleet import survey
+from rsud.control.tracking.fleet import fleet_at
 from rsud.control.tracking.observer import Observer
 from rsud.control.tracking.paths import Visits
 from rsud.control.world import World
@@ -112,7 +112,7 @@ class Controller:
         unix_time = now + tracks.unix_offset
         self.demand.watch(legs, len(tracks.table), unix_time, mode)
         self.steering.steer(world, visits, *self.audit.judge(visits))
-        fleet = survey(tracks, self.zone, world.coverage, now, world.longest_lead_s + world.horizon_s)
+        fleet = fleet_at(tracks, self.zone, world.coverage, now, world.longest_lead_s + world.horizon_s)
         link_cost = link_costs(world, self.gamma, fleet.links, fleet.service)
         return Tick(self.seq, now, unix_time, self.gamma, rule, fleet, link_cost, visits)
 
@@ -179,7 +179,9 @@ class Controller:
         return Decision(self.seq, commands, switches, hands_off_s=left_s)
 
     def _excuse_deafness(self, now: float) -> None:
-        """Ticks are missed only in an outage or a freeze, and then nobody could be heard."""
+        """Hold against nobody the time in which ticks were missed: in an outage or a freeze, none could
+        be heard.
+        """
         period_s = self.zone.config.control.period_s
         if (deaf_s := now - self._ticked_at - period_s) > period_s:
             self.rsus.was_deaf(deaf_s, now)

@@ -14,7 +14,7 @@ from rsud.bus.connection import Connection
 from rsud.bus.wire import Received
 from rsud.control.controller import Controller
 from rsud.control.decision import Decision
-from rsud.control.demand.learnt import Learnt
+from rsud.control.demand.road_map.learnt import Learnt
 from rsud.control.modes import Mode
 from rsud.control.rsus.outbox import Command
 from rsud.control.rsus.wear import Wear

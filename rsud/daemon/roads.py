@@ -5,8 +5,8 @@ import os
 from collections.abc import Callable
 
 from rsud.config import Config
-from rsud.control.demand.learnt import Learnt
-from rsud.control.demand.stored import encode, read_learnt, stored
+from rsud.control.demand.road_map.learnt import Learnt
+from rsud.control.demand.road_map.stored import encode, read_learnt, stored
 from rsud.errors import InputError
 from rsud.files import set_aside, state_folder, write_atomically
 from rsud.log import log

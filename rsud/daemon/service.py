@@ -173,7 +173,7 @@ class Daemon:
             tick += period * max(1, math.ceil((time.monotonic() - tick) / period))
             await asyncio.sleep(tick - _AHEAD * period - time.monotonic())
             try:
-                self.controller.observer.get_ahead()
+                self.controller.observer.take_in_early()
                 await asyncio.sleep(tick - time.monotonic())
                 async with self._cycling:
                     await self._cycle(tick)

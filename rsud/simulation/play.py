@@ -11,7 +11,7 @@ import numpy as np
 
 from rsud.control.controller import Controller
 from rsud.control.decision import Decision
-from rsud.control.demand.learnt import Learnt
+from rsud.control.demand.road_map.learnt import Learnt
 from rsud.control.modes import Mode
 from rsud.feeds.message import Message
 from rsud.network.zone import Zone

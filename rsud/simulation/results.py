@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from rsud.control.demand.learnt import Learnt
+from rsud.control.demand.road_map.learnt import Learnt
 from rsud.network.zone import Zone
 from rsud.simulation.evidence import NoSaving
 from rsud.simulation.ledger import Course, Score

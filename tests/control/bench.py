@@ -54,7 +54,7 @@ class Bench:
                 batch.append({"id": name, "lat": lat, "lon": lon, "speed": 0, **fields})
             self.controller.inbox.receive([("rsud/test/telemetry/gateway", msgpack.packb(batch))], self.now)
             engine = self.engine if solve else None
-            self.controller.observer.get_ahead()
+            self.controller.observer.take_in_early()
             decision = self.controller.finish(answer(engine, self.controller.prepare(self.now)))
             self.carry_out(decision)
         return decision.figures

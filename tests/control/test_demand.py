@@ -6,8 +6,8 @@ import msgspec
 import numpy as np
 import pytest
 
-from rsud.control.demand.roads import KEPT
-from rsud.control.demand.stored import encode, read_learnt, stored
+from rsud.control.demand.road_map.lanes import KEPT
+from rsud.control.demand.road_map.stored import encode, read_learnt, stored
 from rsud.errors import InputError
 from tests.control.bench import Bench
 from tests.simulation.road import ROAD, command, drive, park, play, summary

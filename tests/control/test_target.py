@@ -122,9 +122,9 @@ def test_a_wake_counts_for_24_hours_and_not_for_much_longer():
     wear.pass_time(899)
     wear.woken(np.array([0]))
     wear.pass_time(899 + 86_400)
-    assert not wear.may_sleep[0]
+    assert not wear.has_wake_in_hand[0]
     wear.pass_time(899 + 86_400 + 900)
-    assert wear.may_sleep[0]
+    assert wear.has_wake_in_hand[0]
 
 
 def test_the_price_of_a_wake_spreads_them_over_the_day(tmp_path):

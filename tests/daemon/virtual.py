@@ -42,7 +42,7 @@ class Daemon:
         if not core.connection:
             self._seek_the_zone()
         else:
-            core.controller.observer.get_ahead()
+            core.controller.observer.take_in_early()
             core.end_cycle(answer(self.engine, core.begin_cycle()), time.monotonic(), 0.0)
 
     def _seek_the_zone(self):

@@ -113,8 +113,8 @@ class Judge:
             self._lease_until = self.clock.now + message["lease_s"]
 
     def _check_lease(self, rsu):
-        may_sleep = rsu.name in self._told_off and self.clock.now < self._lease_until
-        self._note(("sleep", rsu.name), rsu.is_on or may_sleep or not self.town.bridge.is_alive)
+        has_wake_in_hand = rsu.name in self._told_off and self.clock.now < self._lease_until
+        self._note(("sleep", rsu.name), rsu.is_on or has_wake_in_hand or not self.town.bridge.is_alive)
         if self._sound_s(rsu) > POLL_S + 1:
             assert self._since(("sleep", rsu.name)) < 1, f"when in doubt, on: {rsu.name} sleeps with no lease"
 

@@ -17,6 +17,7 @@ from rsud.network.coverage import Coverage, Grid, candidates, reaches
 HOUR_S, DAY_S = 3_600, 86_400
 _SECONDS = int(2 * LONGEST_GAP_S + LONGEST_DELAY_S) + 120  # no visit is older when it is judged
 _MINUTES = DAY_S // 60
+_NEVER = -(2**62)  # in place of a second, before the first record
 
 
 class Audit:
@@ -24,12 +25,12 @@ class Audit:
         self.coverage = coverage
         self._awake = np.ones((_SECONDS, len(coverage.grid.x)), np.bool_)  # a ring, by second
         self._counts = np.zeros((_MINUTES, 2), np.int64)  # a ring, by minute: in reach, and covered
-        self._first = self._latest = -(2**62)
+        self._first = self._latest = _NEVER
 
     def record(self, now: float, awake_at: Floats) -> None:
         """Note who was awake in the seconds up to now. Call it before a tick's commands change that."""
         latest = math.floor(now + 1e-4)
-        self._first = latest + 1 if self._latest == -(2**62) else self._first
+        self._first = latest + 1 if self._latest == _NEVER else self._first
         for second in range(max(self._latest, latest - _SECONDS) + 1, latest + 1):
             np.less_equal(awake_at, second, out=self._awake[second % _SECONDS])
         for minute in range(max(self._latest // 60, latest // 60 - _MINUTES) + 1, latest // 60 + 1):
@@ -73,6 +74,9 @@ def _judge(
     covered: Flags,
     counts: Ints,
 ) -> None:
+    """Flag each vehicle-second that a site reached, and each that an awake one did. Counts them by
+    minute.
+    """
     for n in range(len(second)):
         if not first <= second[n] <= latest:
             continue

@@ -13,7 +13,7 @@ import numpy as np
 
 from rsud.arrays import Floats, Indices, Ints, offsets
 from rsud.control.choice.supply import Supply
-from rsud.control.choice.worth import Prices, link_regions
+from rsud.control.choice.worth import Prices, price_region_links
 from rsud.control.demand.demand import Cells, Outlook
 from rsud.control.tick import Tick
 from rsud.control.tracking.fleet import Fleet
@@ -59,7 +59,11 @@ def vehicle_clients(
 
 
 def service_clients(world: World, gamma: float, fleet: Fleet, cells: Cells, supply: Supply) -> list[Clients]:
-    """Those whose links have a price. With a target, it is the regions that say what a miss costs."""
+    """The clients whose links have a price: the heard vehicles, and the usual ones where demand is
+    steady.
+
+    With a target, it is the regions that say what a miss costs.
+    """
     config, is_capacitated = world.zone.config, world.zone.sites.capacitated
     if config.control.coverage_target is not None and not (
         gamma or is_capacitated or config.risk.measure != "none"
@@ -104,10 +108,13 @@ def _costs_ahead(world: World, gamma: float, fleet: Fleet) -> Floats:
 
 
 def region_clients(
-    outlook: Outlook, supply: Supply, prices: Prices, worth: Floats, rsus: Ints, least: float
+    outlook: Outlook, supply: Supply, prices: Prices, worth: Floats, links: Ints, rsus_on: Ints, least: float
 ) -> Clients:
-    """As many as the solver has time for: those that fewest RSUs reach. The timing sees them all."""
-    links, rsus_on = rsus
+    """The regions that are worth more than `least`, each with the number of its `links` and `rsus_on`.
+
+    If they are more than the solver has time for, those that fewest RSUs reach go first. `timing.py` sees
+    them all.
+    """
     chosen = (worth > least).nonzero()[0]
     counts = links[chosen]
     if (total := counts.sum()) > _MOST_REGION_LINKS:
@@ -116,7 +123,7 @@ def region_clients(
         counts = links[chosen]
         total = counts.sum()
     site, cost = np.empty(total, np.uint32), np.empty(total)
-    link_regions(outlook.regions, outlook.heard, supply, prices, chosen, site, cost)
+    price_region_links(outlook.regions, outlook.heard, supply, prices, chosen, site, cost)
     return Clients(_REGION_KEYS + chosen, counts, site, cost, worth[chosen], np.zeros(len(chosen)))
 
 

@@ -16,6 +16,7 @@ _SPEEDING = 1.2  # times its own speed, or that of town traffic
 
 
 def required(world: World, fleet: Fleet) -> Flags:
+    """The RSUs that a vehicle could come within `required_within_m` of, before they could be woken."""
     within_m, flags = world.zone.sites.required_within_m, np.zeros(len(world.zone.sites), np.bool_)
     if len(sites := within_m.nonzero()[0]):
         speed = _SPEEDING * np.maximum(fleet.speed, TUNING.town_speed)
@@ -35,6 +36,7 @@ def _within_reach(
     speed: Floats,
     flags: Flags,
 ) -> None:
+    """Flag each site with a fix no farther than within_m + gone_m + speed * lead_s."""
     for i in sites:
         for v in range(len(speed)):
             if (

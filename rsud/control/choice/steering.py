@@ -19,7 +19,8 @@ from rsud.control.tuning import TUNING
 from rsud.control.world import World
 
 _DAY_S = 86_400.0
-_CHEAPEST, _DEAREST = 1.5, 7.0  # times an RSU's saving; steps above the first price
+_CHEAPEST = 1.5  # times an RSU's saving
+_DEAREST = 7.0  # steps above the first price. A step is a factor of e
 _FEWEST_MISSES = 100.0  # vehicle-seconds a step, so that one trip on an empty road is no avalanche
 
 
@@ -40,7 +41,10 @@ class Debt(Struct):
         return max(TUNING.miss_debt * allowed_a_day, _FEWEST_MISSES)
 
     def steps(self, target: float) -> float:
-        """A credit is spent more slowly than a debt is repaid, so that it is there for a bad hour."""
+        """The logarithm of the price, over the first price.
+
+        A credit is spent more slowly than a debt is repaid, so that it is there for a bad hour.
+        """
         patience = TUNING.credit_patience if self.misses < 0 else 1.0
         return min(self.settled + self.misses / self.step(target) / patience, _DEAREST)
 
@@ -49,10 +53,12 @@ class Steering:
     def __init__(self) -> None:
         self.debt = Debt()
         self.excused_until = -math.inf  # after a start, the RSUs are probably on before they are known to be
-        self._misses = self._beyond_help = 0.0  # of the last hour or so
+        self._misses = self._unavoidable = 0.0  # of the last hour or so
 
     def price(self, target: float) -> float:
-        """Of a vehicle in the dark, as a multiple of an RSU's saving."""
+        """Of a vehicle in the dark, as a multiple of an RSU's saving: first_miss / (1 - target) *
+        e^steps.
+        """
         return max(TUNING.first_miss / max(1 - target, 1e-6) * math.exp(self.debt.steps(target)), _CHEAPEST)
 
     def is_out_of_reach(self, target: float) -> bool:
@@ -64,7 +70,7 @@ class Steering:
         target = world.zone.config.control.coverage_target
         if target is None or not self.is_out_of_reach(target):
             return None
-        if self._beyond_help > self._misses / 2:
+        if self._unavoidable > self._misses / 2:
             cause = "most misses are where every RSU is faulty or pinned off"
         else:
             needed_s = world.longest_lead_s + (pace.delay_s or 0) + (pace.interval_s or 0) / 2
@@ -75,16 +81,18 @@ class Steering:
         return f"control.coverage_target = {target:g} is out of reach, so every usable RSU stays on: {cause}"
 
     def steer(self, world: World, visits: Visits, in_reach: Flags, covered: Flags) -> None:
-        """Once a tick, with the audit's verdicts."""
+        """Add a tick's misses to the debt, less their allowance, and let a lasting debt settle into the
+        price.
+        """
         control, debt = world.zone.config.control, self.debt
         if control.coverage_target is None:
             return
         counts = in_reach & (visits.second > self.excused_until)
         vehicle_seconds, dark = int(np.count_nonzero(counts)), visits.xy[counts > covered]
-        beyond_help = int((world.coverage.signatures_at(dark) == 0).sum()) if len(dark) else 0
+        unavoidable = int((world.coverage.signatures_at(dark) == 0).sum()) if len(dark) else 0
         fade, allowed = math.exp(-control.period_s / _DAY_S), 1 - control.coverage_target
         self._misses = self._misses * fade**24 + len(dark)
-        self._beyond_help = self._beyond_help * fade**24 + beyond_help
+        self._unavoidable = self._unavoidable * fade**24 + unavoidable
         debt.vehicle_seconds = debt.vehicle_seconds * fade + vehicle_seconds
         debt.seconds = debt.seconds * fade + control.period_s
         step = debt.step(control.coverage_target)

@@ -46,48 +46,60 @@ def supply_of(
         sites.saving_watts,
         opening,
     )
-    facts = rsus.awake_at, rsus.has_minimum_time, rsus.wear.pause_s, rsus.wear.may_sleep, rsus.wear.price_s
-    for_service = tick.gamma / (tick.gamma + world.saving)
-    settings = world.horizon_s, float(control.switch_joules), for_service, float(control.min_on_s)
-    _price(supply, usable, kept, sites.wake_s, outlook.horizons, *facts, *settings, tick.now)
+    facts = (
+        rsus.awake_at,
+        rsus.was_woken_for_traffic,
+        rsus.wear.pause_s,
+        rsus.wear.has_wake_in_hand,
+        rsus.wear.price_s,
+    )
+    service_share = tick.gamma / (tick.gamma + world.saving)
+    settings = world.horizon_s, float(control.switch_joules), service_share, float(control.min_on_s)
+    _price_rsus(supply, usable, kept, sites.wake_s, outlook.horizons, *facts, *settings, tick.now)
     return supply
 
 
 @kernel
-def _price(
-    s: Supply,
+def _price_rsus(
+    supply: Supply,
     usable: Flags,
     kept: Flags,
     wake_s: Floats,
     horizons: Floats,
     awake_at: Floats,
-    has_minimum_time: Flags,
+    was_woken_for_traffic: Flags,
     pause_s: Floats,
-    may_sleep: Flags,
+    has_wake_in_hand: Flags,
     wake_price_s: Floats,
     horizon_s: float,
     switch_joules: float,
-    for_service: float,
+    service_share: float,
     min_on_s: float,
     now: float,
 ) -> None:
-    """An RSU costs its saving, and the price of a switch spread over the time that the choice lasts."""
+    """Write each RSU's `ready_in`, `is_held` and `opening`.
+
+    opening = saving + switch if it is off, saving - switch if it is on
+    switch = (the joules of a switch + the price of a wake) / the time that the choice lasts
+    """
     for i in range(len(kept)):
-        s.ready_in[i] = max(awake_at[i] - now, 0.0) if awake_at[i] < math.inf else wake_s[i]
+        supply.ready_in[i] = max(awake_at[i] - now, 0.0) if awake_at[i] < math.inf else wake_s[i]
         lasts_s = (horizon_s + wake_s[i]) * horizons[i]
         is_worth_a_wake = wake_price_s[i] < max(pause_s[i], horizon_s)
-        in_minimum_time = has_minimum_time[i] and awake_at[i] + min_on_s > now + 1e-6
-        s.is_held[i] = (
-            s.is_on[i] and usable[i] and (in_minimum_time or not (may_sleep[i] and is_worth_a_wake))
+        in_minimum_time = was_woken_for_traffic[i] and awake_at[i] + min_on_s > now + 1e-6
+        supply.is_held[i] = (
+            supply.is_on[i]
+            and usable[i]
+            and (in_minimum_time or not (has_wake_in_hand[i] and is_worth_a_wake))
         )
         # An RSU that is chosen for a passing vehicle's service stays the best one for only half as long.
-        joules = switch_joules * (1 + for_service * (1 - s.steadiness[i] / 2))
-        switch = (joules + s.saving[i] * wake_price_s[i]) / lasts_s
+        joules = switch_joules * (1 + service_share * (1 - supply.steadiness[i] / 2))
+        switch = (joules + supply.saving[i] * wake_price_s[i]) / lasts_s
         if kept[i]:
-            s.opening[i] = 0.0
-        elif s.is_on[i]:
+            supply.opening[i] = 0.0
+        elif supply.is_on[i]:
             # One that is held is free for now, which is little of a choice that lasts.
-            share = s.steadiness[i] * may_sleep[i] if s.is_held[i] else 1.0
-            s.opening[i] = share * (s.saving[i] - min(switch, _MOST_DISCOUNT * s.saving[i]))
+            share = supply.steadiness[i] * has_wake_in_hand[i] if supply.is_held[i] else 1.0
+            supply.opening[i] = share * (supply.saving[i] - min(switch, _MOST_DISCOUNT * supply.saving[i]))
         else:
-            s.opening[i] = s.saving[i] + switch
+            supply.opening[i] = supply.saving[i] + switch

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from rsud.arrays import Floats, Indices, Ints
 from rsud.control.choice.supply import Supply
-from rsud.control.demand.outlook import Timeline, Usual, before
+from rsud.control.demand.outlook import Timeline, Usual, seconds_before
 from rsud.control.demand.regions import Regions
 from rsud.jit import inline, kernel
 
@@ -24,18 +24,18 @@ class Prices(NamedTuple):
 
 @inline
 def urgent_worth(
-    heard: Timeline, usual: Usual, p: Prices, region: int, ready_in: float, lead_s: float
+    heard: Timeline, usual: Usual, prices: Prices, region: int, ready_in: float, lead_s: float
 ) -> float:
     """The misses that follow if nothing is on for this region now, as it then takes `lead_s` to wake an RSU.
 
     These are the vehicles that will be there at that time, which each further second of waiting
     loses, and those that come sooner but after `ready_in`, which are lost once.
     """
-    window_s, by_then = 2 * p.period_s, before(heard, region, lead_s)
-    at_the_time = (by_then - before(heard, region, lead_s - window_s)) / window_s
-    unforeseen = usual.unheard[region] + usual.vehicles[region] * (lead_s > p.complete_until)
-    sooner = by_then - before(heard, region, ready_in) + unforeseen * max(lead_s - ready_in, 0.0)
-    return float(p.miss * (at_the_time + unforeseen + sooner / (p.horizon_s + lead_s)))
+    window_s, by_then = 2 * prices.period_s, seconds_before(heard, region, lead_s)
+    at_the_time = (by_then - seconds_before(heard, region, lead_s - window_s)) / window_s
+    unforeseen = usual.unheard[region] + usual.vehicles[region] * (lead_s > prices.complete_until)
+    sooner = by_then - seconds_before(heard, region, ready_in) + unforeseen * max(lead_s - ready_in, 0.0)
+    return float(prices.miss * (at_the_time + unforeseen + sooner / (prices.horizon_s + lead_s)))
 
 
 @kernel
@@ -43,16 +43,19 @@ def value_regions(
     regions: Regions,
     heard: Timeline,
     usual: Usual,
-    s: Supply,
-    p: Prices,
+    supply: Supply,
+    prices: Prices,
     worth: Floats,
     lasting: Floats,
     links: Ints,
     rsus_on: Ints,
 ) -> None:
-    """Write each region's worth now, and what of it should bear on a choice that lasts.
+    """Write each region's `worth`: the watts lost if no RSU is chosen for it.
 
-    Also counts each region's RSUs with room, and those of them that are on.
+        worth = urgent misses + prices.later * later vehicles + steadiness * prices.passage * flow
+
+    `lasting` is the part of it that should bear on a choice that lasts, and is what the solver sees. Also
+    counts each region's RSUs with room (`links`), and those of them that are on.
     """
     for region in range(len(worth)):
         worth[region] = lasting[region] = links[region] = rsus_on[region] = 0
@@ -61,47 +64,60 @@ def value_regions(
         ready_in, lead_s, steadiness, has_full = math.inf, math.inf, 0.0, False
         for k in range(regions.start[region], regions.start[region + 1]):
             i = regions.site[k]
-            has_full |= s.is_full[i]
-            if s.has_room[i]:
-                links[region], rsus_on[region] = links[region] + 1, rsus_on[region] + s.is_on[i]
-                ready_in, lead_s = min(ready_in, s.ready_in[i]), min(lead_s, s.lead_s[i])
-                steadiness = max(steadiness, s.steadiness[i])
+            has_full |= supply.is_full[i]
+            if supply.has_room[i]:
+                links[region], rsus_on[region] = links[region] + 1, rsus_on[region] + supply.is_on[i]
+                ready_in, lead_s = min(ready_in, supply.ready_in[i]), min(lead_s, supply.lead_s[i])
+                steadiness = max(steadiness, supply.steadiness[i])
         if links[region]:
             # The nearer half of the horizon counts twice.
-            later = before(heard, region, lead_s + p.horizon_s / 2) + before(
-                heard, region, lead_s + p.horizon_s
+            later = seconds_before(heard, region, lead_s + prices.horizon_s / 2) + seconds_before(
+                heard, region, lead_s + prices.horizon_s
             )
-            later = (later - 2 * before(heard, region, lead_s)) / p.horizon_s
-            passing = urgent_worth(heard, usual, p, region, ready_in, lead_s) + p.later * later
-            first_half = before(heard, region, lead_s / 2)
-            if has_full and 0 < before(heard, region, lead_s) - first_half <= first_half:
+            later = (later - 2 * seconds_before(heard, region, lead_s)) / prices.horizon_s
+            passing = urgent_worth(heard, usual, prices, region, ready_in, lead_s) + prices.later * later
+            first_half = seconds_before(heard, region, lead_s / 2)
+            if has_full and 0 < seconds_before(heard, region, lead_s) - first_half <= first_half:
                 passing = 0.0  # no more are coming than are there, and those are clients in their own right
-            steady = steadiness * p.passage * usual.flow[region]
+            steady = steadiness * prices.passage * usual.flow[region]
             worth[region] = passing + steady
             # On a steady road, a vehicle in an odd place is better met by an extra RSU for a moment.
             lasting[region] = min(
-                passing, p.extra_rsu * max((1 - steadiness) ** 3, _TIE_BREAK) + p.miss * usual.unheard[region]
+                passing,
+                prices.extra_rsu * max((1 - steadiness) ** 3, _TIE_BREAK)
+                + prices.miss * usual.unheard[region],
             )
             lasting[region] += steady
 
 
 @kernel
-def link_regions(
-    regions: Regions, heard: Timeline, s: Supply, p: Prices, chosen: Ints, site: Indices, cost: Floats
+def price_region_links(
+    regions: Regions,
+    heard: Timeline,
+    supply: Supply,
+    prices: Prices,
+    chosen: Ints,
+    site: Indices,
+    cost: Floats,
 ) -> None:
-    """A link costs the misses while its RSU wakes, unless one that is on can be held for that time."""
+    """Write the links of the chosen regions, to each RSU with room.
+
+    A link costs the misses while its RSU wakes, unless one that is on can be held for that time.
+    """
     at = 0
     for region in chosen:
         first, quickest, first_on = at, math.inf, math.inf
         for k in range(regions.start[region], regions.start[region + 1]):
             i = regions.site[k]
-            if s.has_room[i]:
+            if supply.has_room[i]:
                 site[at], at = i, at + 1
-                quickest = min(quickest, s.ready_in[i])
-                first_on = min(first_on, s.ready_in[i] if s.is_on[i] else math.inf)
+                quickest = min(quickest, supply.ready_in[i])
+                first_on = min(first_on, supply.ready_in[i] if supply.is_on[i] else math.inf)
         for link in range(first, at):
-            wait_s, cost[link] = min(s.ready_in[site[link]], first_on), 0.0
+            wait_s, cost[link] = min(supply.ready_in[site[link]], first_on), 0.0
             if wait_s > quickest:
                 cost[link] = (
-                    p.miss * (before(heard, region, wait_s) - before(heard, region, quickest)) / p.horizon_s
+                    prices.miss
+                    * (seconds_before(heard, region, wait_s) - seconds_before(heard, region, quickest))
+                    / prices.horizon_s
                 )

@@ -8,12 +8,12 @@ import numpy as np
 
 from rsud.arrays import Flags, Floats, Ints
 from rsud.control.demand.forecast import Effort, follow, new_queue
-from rsud.control.demand.learnt import Learnt, day_part
 from rsud.control.demand.outlook import Timeline, Usual, new_timeline
-from rsud.control.demand.regions import FEWEST_REGIONS, MOST_REGIONS, Regions, no_regions
-from rsud.control.demand.roads import CELL_M, UNKNOWN
-from rsud.control.demand.sources import heard_vehicles, new_trips
-from rsud.control.demand.usual import count_cells, guess_roads, sum_recent, sum_unheard
+from rsud.control.demand.regions import FEWEST_REGIONS, MOST_REGIONS, Regions, new_regions
+from rsud.control.demand.road_map.lanes import CELL_M, UNKNOWN
+from rsud.control.demand.road_map.learnt import Learnt, day_part
+from rsud.control.demand.sources import start_heard_vehicles, start_new_trips
+from rsud.control.demand.usual import count_cells, guess_roads, sum_recent_traffic, sum_unheard
 from rsud.control.modes import Mode
 from rsud.control.tick import Tick
 from rsud.control.tracking.fleet import Fleet
@@ -43,28 +43,37 @@ class Outlook(NamedTuple):
     cells: Cells
     complete_until: float  # beyond this time the forecast ran out of room
     horizons: Floats  # per RSU: for how many horizons its demand lasts
-    steadiness: Floats  # and the share of that time which is beyond any forecast
-    is_young: bool
+    steadiness: Floats  # per RSU, from 0 to 1: how far the usual flow counts, in place of single vehicles
+    is_young: bool  # the roads have been watched for only seconds
 
 
 class Demand:
+    """Learns from each tick's legs (`watch`), and forecasts from each tick's fleet (`outlook`)."""
+
     _regions: Regions
     _heard: Timeline
     _usual: Usual
 
     def __init__(self, world: World, learnt: Learnt | None) -> None:
-        """It takes `learnt` over at its first use, so building one changes nothing."""
+        """Building one changes nothing in `learnt`, so a reload that fails does no harm."""
         plane, sites, self.world = world.zone.sites.plane, len(world.zone.sites), world
         self.learnt = learnt if learnt and learnt.frame_for(plane) is not None else Learnt(plane)
         self._queue, self._is_ours = new_queue(), _cells_in_area(world)
         self._bounds = world.coverage.bounds(_FARTHEST_M)
         self.cells = Cells(np.zeros(0, np.int64), np.zeros((0, 2)), np.zeros(0))
-        self._crowd, self.horizons, self.steadiness = np.zeros(sites), np.ones(sites), np.zeros(sites)
+        self._vehicles_in_reach, self.horizons, self.steadiness = (
+            np.zeros(sites),
+            np.ones(sites),
+            np.zeros(sites),
+        )
         self._by_cell, self._by_cell_s = np.zeros((len(self._is_ours), 3)), 0.0
         self._has_begun, self._watched_s, self._usual_at = False, 0.0, 0.0
         self._is_young = False
 
     def moved_to(self, world: World) -> "Demand":
+        """The demand after a reload. Unless nothing has changed, only what was learnt of the roads is
+        kept.
+        """
         old, zone = self.world.zone, world.zone
         same_area = np.array_equal(self._is_ours, _cells_in_area(world)) and world.coverage.is_like(
             self.world.coverage
@@ -78,7 +87,10 @@ class Demand:
     def watch(self, legs: Table, slots: int, unix_time: float, mode: Mode) -> None:
         """A silent feed says nothing about the roads, and after it every vehicle only seems to be new."""
         if not self._has_begun:
-            self._start_afresh(min(max(FEWEST_REGIONS, 32 << len(self.horizons).bit_length()), MOST_REGIONS))
+            likely_regions = (
+                32 << len(self.world.zone.sites).bit_length()
+            )  # a power of two, for the hash table
+            self._renumber_regions(min(max(FEWEST_REGIONS, likely_regions), MOST_REGIONS))
         seconds = 0.0 if mode is Mode.SILENT else self.world.zone.config.control.period_s
         self.learnt.watch(legs, slots, self._bounds, unix_time, seconds, mode is not Mode.RUNNING)
         self._watched_s += seconds
@@ -89,14 +101,14 @@ class Demand:
         fleet = self._worth_following(fleet, is_on)
         # Where demand is steady, the usual traffic says all that a vehicle's farther way would.
         until = self.world.longest_lead_s + self.world.horizon_s * (1 - fleet.links.most(self.steadiness))
-        was_emptied = False
+        was_emptied = False  # if the table of regions overflows, begin again with a larger or an empty one
         while True:
             self._refresh_usual(tick.fleet, pace, unix_time)
             complete_until = self._follow_heard(fleet, until, len(tick.fleet))
             if not self._regions.is_full or was_emptied:
                 break
             was_emptied = self._regions.room == MOST_REGIONS
-            self._start_afresh(min(4 * self._regions.room, MOST_REGIONS))
+            self._renumber_regions(min(4 * self._regions.room, MOST_REGIONS))
         by_region = self._regions, self._heard, self._usual
         return Outlook(*by_region, self.cells, complete_until, self.horizons, self.steadiness, self._is_young)
 
@@ -113,15 +125,17 @@ class Demand:
         is_sheltered[owner[spare_m > way_m[owner]]] = True
         return fleet.rows((~is_sheltered).nonzero()[0])
 
-    def _start_afresh(self, room: int) -> None:
-        """Number the regions anew."""
+    def _renumber_regions(self, room: int) -> None:
+        """Empty the table of regions, with room for so many, and all that is kept by region."""
         roads, world = self.learnt.roads, self.world
         roads.frame[:] = self.learnt.frame_for(world.zone.sites.plane)
         roads.used["region"] = roads.used["sole_region"] = UNKNOWN
-        self._regions, self._has_begun = no_regions(room, self._is_ours), True
+        self._regions, self._has_begun = new_regions(room, self._is_ours), True
         horizon_s = world.longest_lead_s + world.zone.config.forecast.horizon_s
         self._heard = new_timeline(room, world.zone.config.control.period_s, horizon_s)
-        self._usual = Usual(np.zeros(room), np.zeros(room), np.zeros(room), np.zeros(room), self._crowd)
+        self._usual = Usual(
+            np.zeros(room), np.zeros(room), np.zeros(room), np.zeros(room), self._vehicles_in_reach
+        )
         self._unheard_s = np.zeros(room)  # per trip
         self._usual_due = self._unheard_due = -math.inf
 
@@ -131,14 +145,12 @@ class Demand:
         least_turn = max(5 * TUNING.least_chance, min(vehicles / TUNING.large_fleet, 0.5))
         queue = self._queue._replace(effort=Effort(lead_s, _step_s(lead_s), least_turn))
         parts = queue, self.learnt.roads, self._regions, self.world.coverage.grid, TUNING
-        vectors = fleet.fix, fleet.xy, fleet.facing
-        numbers = fleet.speed, fleet.least_age, fleet.most_age, fleet.position_error, fleet.presence
-        heard_vehicles(
-            *parts, vectors, numbers, until, float(self.world.zone.config.control.period_s), self._heard
-        )
+        period_s = float(self.world.zone.config.control.period_s)
+        start_heard_vehicles(*parts, fleet.whereabouts, until, period_s, self._heard)
         return follow(*parts, self._heard)
 
     def _refresh_usual(self, fleet: Fleet, pace: Pace, unix_time: float) -> None:
+        """Now and then, work out the usual traffic again from what was learnt."""
         if self._watched_s < self._usual_due:
             return
         config, learnt = self.world.zone.config, self.learnt
@@ -157,13 +169,14 @@ class Demand:
 
     def _sum_flows(self, fade: float) -> None:
         usual, grid, recent_s = self._usual, self.world.coverage.grid, max(self.learnt.recent_s, 1.0)
-        usual.flow[:] = usual.vehicles[:] = usual.crowd[:] = 0
-        usual.surprises[:] *= fade
-        sum_recent(self.learnt.roads, self._regions, grid, TUNING, fade, recent_s, usual)
+        usual.flow[:] = usual.vehicles[:] = usual.vehicles_in_reach[:] = 0
+        usual.extra_wakes[:] *= fade
+        sum_recent_traffic(self.learnt.roads, self._regions, grid, TUNING, fade, recent_s, usual)
         guessed = TUNING.guessed_flow / (1 + (recent_s / (2 * TUNING.young_s)) ** 2)
         guess_roads(self._regions, grid, CELL_M, guessed, usual)
-        usual.flow[:] += usual.surprises / max(recent_s, self.world.horizon_s)
-        busy = np.minimum((usual.crowd / TUNING.steady_crowd) ** 4, _BUSIEST)
+        usual.flow[:] += usual.extra_wakes / max(recent_s, self.world.horizon_s)
+        # steadiness = n^4 / (n^4 + steady_crowd^4), for n vehicles usually in an RSU's reach
+        busy = np.minimum((usual.vehicles_in_reach / TUNING.steady_crowd) ** 4, _BUSIEST)
         self.steadiness = busy / (1 + busy)
         self._is_young = recent_s < TUNING.young_s
         # While the map is young, no choice is worth keeping, and none is carried out on a busy road.
@@ -179,17 +192,20 @@ class Demand:
         self.cells = Cells(key, sums[:, 1:] / sums[:, :1], sums[:, 0] / max(self._by_cell_s, 1e-9))
 
     def _follow_new_trips(self, pace: Pace, unix_time: float) -> None:
+        """Work out how many seconds the average trip spends in each region before an RSU can be awake for
+        it.
+        """
         world, regions = self.world, self._regions
         parts = self.learnt.roads, regions, world.coverage.grid, TUNING
         needed_s, silent_s = world.lead_s + (pace.delay_s or 0.0), (pace.interval_s or 0.0) / 2
         until = world.longest_lead_s + (pace.delay_s or 0.0)
-        line = new_timeline(regions.room, max(world.zone.config.control.period_s, 1.0), until)
+        timeline = new_timeline(regions.room, max(world.zone.config.control.period_s, 1.0), until)
         queue = self._queue._replace(effort=Effort(until, _step_s(until), 0.1))
-        trips = new_trips(queue, *parts, day_part(unix_time), silent_s, until, line)
-        follow(queue, *parts, line)
+        trips = start_new_trips(queue, *parts, day_part(unix_time), silent_s, until, timeline)
+        follow(queue, *parts, timeline)
         prior_trips = TUNING.prior_trips * len(world.zone.sites)
         self._unheard_s[:] = 0
-        sum_unheard(*parts, line, prior_trips, silent_s, needed_s, self._unheard_s)
+        sum_unheard(*parts, timeline, prior_trips, silent_s, needed_s, self._unheard_s)
         self._unheard_s /= trips + prior_trips
 
 

@@ -1,4 +1,4 @@
-"""The answer to the one question: for each region, the vehicle-seconds that are expected, and how soon."""
+"""The tables of a forecast: for each region, the vehicle-seconds that are expected there, and how soon."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ _EVEN_STEPS, _GROWTH = 8, 1.2
 class Timeline(NamedTuple):
     times: Floats  # seconds from now, ascending from 0
     seconds: NDArray[np.float32]  # by region and time: the vehicle-seconds that are spent there before it
-    has_any: Flags  # per region; the other rows mean nothing
+    has_any: Flags  # per region. Without this flag its row of `seconds` is stale, and stands for zeros
 
 
 def new_timeline(regions: int, step_s: float, horizon_s: float) -> Timeline:
@@ -26,7 +26,7 @@ def new_timeline(regions: int, step_s: float, horizon_s: float) -> Timeline:
 
 
 @inner
-def expect(line: Timeline, region: int, vehicle_seconds: float, earliest: float, delay: float) -> None:
+def add_stay(timeline: Timeline, region: int, vehicle_seconds: float, earliest: float, delay: float) -> None:
     """Add a stay that comes no sooner than `earliest`, and on average `delay` later.
 
     The chance that it is more than x late is (1 + x / 3 delay)^-4: most vehicles are on time, and a
@@ -34,40 +34,41 @@ def expect(line: Timeline, region: int, vehicle_seconds: float, earliest: float,
     """
     if region < 0:
         return
-    if not line.has_any[region]:
-        line.has_any[region] = True
-        for n in range(len(line.times)):
-            line.seconds[region, n] = 0
-    scale, before = 1 / (3 * delay), 1.0
-    for n in range(len(line.times)):
-        if line.times[n] > earliest:
-            root = 1 / (1 + (line.times[n] - earliest) * scale)
+    if not timeline.has_any[region]:
+        timeline.has_any[region] = True
+        for n in range(len(timeline.times)):
+            timeline.seconds[region, n] = 0
+    scale, not_yet_come = 1 / (3 * delay), 1.0
+    for n in range(len(timeline.times)):
+        if timeline.times[n] > earliest:
+            root = 1 / (1 + (timeline.times[n] - earliest) * scale)
             still_to_come = root * root * root * root
             if n:  # what is past is left out
-                line.seconds[region, n] += vehicle_seconds * (before - still_to_come)
+                timeline.seconds[region, n] += vehicle_seconds * (not_yet_come - still_to_come)
             if still_to_come < 0.005:
                 return
-            before = still_to_come
+            not_yet_come = still_to_come
 
 
 @inner
-def accumulate(line: Timeline, regions: int) -> None:
-    """After the last `expect`, which adds to single steps."""
+def accumulate(timeline: Timeline, regions: int) -> None:
+    """Turn the seconds of each step into running sums. Call it after the last `add_stay`."""
     for region in range(regions):
-        if line.has_any[region]:
-            for n in range(1, len(line.times)):
-                line.seconds[region, n] += line.seconds[region, n - 1]
+        if timeline.has_any[region]:
+            for n in range(1, len(timeline.times)):
+                timeline.seconds[region, n] += timeline.seconds[region, n - 1]
 
 
 @inline
-def before(line: Timeline, region: int, time: float) -> float:
-    if time <= 0 or not line.has_any[region]:
+def seconds_before(timeline: Timeline, region: int, time: float) -> float:
+    """The vehicle-seconds that are expected in a region between now and `time`, by linear interpolation."""
+    if time <= 0 or not timeline.has_any[region]:
         return 0.0
-    for n in range(1, len(line.times)):
-        if time <= line.times[n]:
-            share = (time - line.times[n - 1]) / (line.times[n] - line.times[n - 1])
-            return float(line.seconds[region, n - 1] * (1 - share) + line.seconds[region, n] * share)
-    return float(line.seconds[region, len(line.times) - 1])
+    for n in range(1, len(timeline.times)):
+        if time <= timeline.times[n]:
+            share = (time - timeline.times[n - 1]) / (timeline.times[n] - timeline.times[n - 1])
+            return float(timeline.seconds[region, n - 1] * (1 - share) + timeline.seconds[region, n] * share)
+    return float(timeline.seconds[region, len(timeline.times) - 1])
 
 
 class Usual(NamedTuple):
@@ -76,5 +77,5 @@ class Usual(NamedTuple):
     flow: Floats  # per region: passages a second
     vehicles: Floats  # per region: the mean number there
     unheard: Floats  # per region: those of them that were heard too late to wake an RSU for
-    surprises: Floats  # per region: how often of late an extra RSU had to be woken for it
-    crowd: Floats  # per site: the mean number in its reach
+    extra_wakes: Floats  # per region: how often of late an extra RSU had to be woken for it
+    vehicles_in_reach: Floats  # per site: the mean number in its reach

@@ -9,7 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsud.arrays import Flags, Indices, Ints
-from rsud.control.demand.roads import NOWHERE, PATCHES, SEVERAL, UNKNOWN, Roads, patch_middle
+from rsud.control.demand.road_map.lanes import (
+    NOWHERE,
+    PATCHES,
+    SEVERAL,
+    UNKNOWN,
+    Roads,
+    patch_middle,
+    to_plane,
+)
 from rsud.control.tracking.table import Record
 from rsud.jit import inline, inner
 from rsud.network.coverage import Grid, cell_at, spare_m
@@ -19,11 +27,12 @@ _LINKS_PER_REGION = 24  # on average
 
 
 class Regions(NamedTuple):
-    signature: Ints  # the sum of its sites' tokens
+    signature: Ints  # the sum of its sites' random tokens, which identifies that set of sites
     start: Ints  # region r is reached by site[start[r] : start[r + 1]]
     site: Indices
     lookup: NDArray[np.int32]  # a hash table from a signature to its region, or -1
-    size: Ints  # the regions in use, and whether one has found no room
+    size: Ints  # one number: the regions in use
+    overflowed: Flags  # one flag: a region has found no room
     is_ours: Flags  # per cell of the coverage grid: it touches the zone's area
 
     @property
@@ -32,28 +41,31 @@ class Regions(NamedTuple):
 
     @property
     def is_full(self) -> bool:
-        return bool(self.size[1])
+        return bool(self.overflowed[0])
 
 
-def no_regions(room: int, is_ours: Flags) -> Regions:
+def new_regions(room: int, is_ours: Flags) -> Regions:
     signature, start = np.zeros(room, np.int64), np.zeros(room + 1, np.int64)
-    site, index = np.zeros(_LINKS_PER_REGION * room, np.uint32), np.full(2 * room, -1, np.int32)
-    return Regions(signature, start, site, index, np.zeros(2, np.int64), is_ours)
+    site, lookup = np.zeros(_LINKS_PER_REGION * room, np.uint32), np.full(2 * room, -1, np.int32)
+    return Regions(signature, start, site, lookup, np.zeros(1, np.int64), np.zeros(1, np.bool_), is_ours)
 
 
 @inner
 def region_at(regions: Regions, grid: Grid, x: float, y: float, margin_m: float) -> int:
-    """Of the sites that reach a point with a margin; failing that, of those that only just do, or nearly."""
+    """The region of a point in the sites' plane, or NOWHERE. A new region is added to the table.
+
+    Its sites are those that reach the point with `margin_m` to spare. If there are none, they are those
+    that only just reach it, and then those that nearly do.
+    """
     cell = cell_at(grid, x, y)
     if cell < 0 or not regions.is_ours[cell]:
         return NOWHERE
     first = end = regions.start[regions.size[0]]
-    if regions.size[0] == len(regions.signature) or first + grid.start[cell + 1] - grid.start[cell] > len(
-        regions.site
-    ):
-        regions.size[1] = 1
+    most_sites = grid.start[cell + 1] - grid.start[cell]
+    if regions.size[0] == len(regions.signature) or first + most_sites > len(regions.site):
+        regions.overflowed[0] = True
         return NOWHERE
-    signature = 0
+    signature = 0  # the sites are listed at the table's end, and stay there only if the region is new
     for least_m in (margin_m, 0.0, -margin_m / 2):
         for k in range(grid.start[cell], grid.start[cell + 1]):
             if spare_m(grid, grid.near[k], x, y) >= least_m:
@@ -75,11 +87,14 @@ def region_at(regions: Regions, grid: Grid, x: float, y: float, margin_m: float)
 
 @inline
 def region_on_map(roads: Roads, regions: Regions, grid: Grid, x: float, y: float, margin_m: float) -> int:
-    return region_at(regions, grid, x * roads.frame[0] + roads.frame[1], y + roads.frame[2], margin_m)
+    """`region_at`, for a point in the road map's own coordinates."""
+    plane_x, plane_y = to_plane(roads, x, y)
+    return region_at(regions, grid, plane_x, plane_y, margin_m)
 
 
 @inline
 def region_of(roads: Roads, regions: Regions, grid: Grid, lane: Record, patch: int, margin_m: float) -> int:
+    """The region of one patch of a lane. The lane keeps the answer."""
     if lane.region[patch] == UNKNOWN:
         x, y = patch_middle(lane, patch)
         lane.region[patch] = region_on_map(roads, regions, grid, x, y, margin_m)
@@ -88,6 +103,7 @@ def region_of(roads: Roads, regions: Regions, grid: Grid, lane: Record, patch: i
 
 @inner
 def find_sole_region(roads: Roads, regions: Regions, grid: Grid, lane: Record, margin_m: float) -> None:
+    """Set `lane.sole_region` to the region that all its crossed patches share, or to SEVERAL."""
     for patch in range(PATCHES):
         if lane.crossed[patch]:
             region = region_of(roads, regions, grid, lane, patch, margin_m)

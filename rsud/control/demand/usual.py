@@ -3,9 +3,9 @@
 import math
 
 from rsud.arrays import Floats
-from rsud.control.demand.outlook import Timeline, Usual, before
+from rsud.control.demand.outlook import Timeline, Usual, seconds_before
 from rsud.control.demand.regions import Regions, region_at, region_of
-from rsud.control.demand.roads import NOWHERE, PATCH_M, PATCHES, Roads
+from rsud.control.demand.road_map.lanes import NOWHERE, PATCH_M, PATCHES, Roads, crossings_of
 from rsud.control.tuning import Tuning
 from rsud.jit import kernel
 from rsud.network.coverage import Grid, cell_at
@@ -14,37 +14,35 @@ _FORGOTTEN = 1e-3  # passages
 
 
 @kernel
-def sum_recent(
+def sum_recent_traffic(
     roads: Roads,
     regions: Regions,
     grid: Grid,
-    t: Tuning,
+    tuning: Tuning,
     fade: float,
     watched_s: float,
     usual: Usual,
 ) -> None:
-    """Fade the recent counts, and sum them by region and by site."""
+    """Fade the lanes' recent counts, and sum them as flows and mean vehicles, by region and by site."""
     for number in range(roads.size[0]):
         lane = roads.lanes[number]
         if lane.recent_passages < _FORGOTTEN:
             continue
         lane.recent_passages, lane.recent_seconds = lane.recent_passages * fade, lane.recent_seconds * fade
-        vehicles, crossings = lane.recent_seconds / watched_s, 0.0
-        for patch in range(PATCHES):
-            crossings += lane.crossed[patch]
+        vehicles, crossings = lane.recent_seconds / watched_s, crossings_of(lane)
         for patch in range(PATCHES):
             region = (
-                region_of(roads, regions, grid, lane, patch, t.reach_margin_m)
+                region_of(roads, regions, grid, lane, patch, tuning.reach_margin_m)
                 if lane.crossed[patch]
                 else NOWHERE
             )
             if region >= 0:
                 flow = lane.recent_passages / watched_s * lane.crossed[patch] / lane.passages
-                usual.flow[region] += flow * PATCH_M / t.stretch_m
+                usual.flow[region] += flow * PATCH_M / tuning.stretch_m
                 usual.vehicles[region] += vehicles * lane.crossed[patch] / crossings
     for region in range(regions.size[0]):
         for k in range(regions.start[region], regions.start[region + 1]):
-            usual.crowd[regions.site[k]] += usual.vehicles[region]
+            usual.vehicles_in_reach[regions.site[k]] += usual.vehicles[region]
 
 
 @kernel
@@ -72,7 +70,7 @@ def sum_unheard(
     roads: Roads,
     regions: Regions,
     grid: Grid,
-    t: Tuning,
+    tuning: Tuning,
     trips: Timeline,
     prior_trips: float,
     silent_s: float,
@@ -85,13 +83,12 @@ def sum_unheard(
     """
     total = 1e-9
     for number in range(roads.size[0]):
-        lane, crossings = roads.lanes[number], 0.0
+        lane = roads.lanes[number]
+        crossings = crossings_of(lane)
         total += lane.seconds
         for patch in range(PATCHES):
-            crossings += lane.crossed[patch]
-        for patch in range(PATCHES):
             region = (
-                region_of(roads, regions, grid, lane, patch, t.reach_margin_m)
+                region_of(roads, regions, grid, lane, patch, tuning.reach_margin_m)
                 if lane.crossed[patch]
                 else NOWHERE
             )
@@ -102,4 +99,4 @@ def sum_unheard(
         for k in range(regions.start[region], regions.start[region + 1]):
             soonest = min(soonest, needed_s[regions.site[k]])
         seconds[region] *= prior_trips * (silent_s + soonest) / total
-        seconds[region] += before(trips, region, soonest)
+        seconds[region] += seconds_before(trips, region, soonest)

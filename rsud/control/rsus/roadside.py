@@ -18,7 +18,7 @@ _FACTS = {  # with the value for an RSU that is new
     "state": State.CALLED.value,
     "is_delivered": False,
     "delivered_at": 0.0,
-    "has_minimum_time": False,
+    "was_woken_for_traffic": False,
     "confirmed_at": 0.0,
     "complained": False,
     "retry_at": 0.0,
@@ -36,7 +36,7 @@ class Roadside:
     # What was commanded.
     is_delivered: Flags  # the broker has held its "on" without a break,
     delivered_at: Floats  # since this time
-    has_minimum_time: Flags  # it was woken for traffic, so `min_on_s` applies
+    was_woken_for_traffic: Flags  # it was woken for traffic, so `min_on_s` applies
     # What it said.
     confirmed_at: Floats  # "on"
     complained: Flags  # of a fault, since it was last retried
@@ -74,7 +74,7 @@ class Roadside:
     def switch_on(self, which: Flags, reason: str, for_traffic: bool = False) -> None:
         if len(rsus := (which & ~self.is_on & ~self.hands_off).nonzero()[0]):
             self._advance(rsus, Event.SWITCHED_ON)
-            self.has_minimum_time[rsus] = for_traffic
+            self.was_woken_for_traffic[rsus] = for_traffic
             self.wear.woken(rsus)
             self.outbox.forget(rsus)
             self.switches += [Switch(self.sites.ids[n], True, reason) for n in rsus.tolist()]
@@ -87,16 +87,18 @@ class Roadside:
 
     def switch_off(self, which: Flags, reason: str) -> None:
         """Not even an order puts an RSU to sleep that has no wake in hand."""
-        if np.count_nonzero(which) and len(rsus := (which & self.is_on & self.wear.may_sleep).nonzero()[0]):
+        if np.count_nonzero(which) and len(
+            rsus := (which & self.is_on & self.wear.has_wake_in_hand).nonzero()[0]
+        ):
             self._advance(rsus, Event.SWITCHED_OFF)
-            self.is_delivered[rsus] = self.has_minimum_time[rsus] = False
+            self.is_delivered[rsus] = self.was_woken_for_traffic[rsus] = False
             self.wear.sleeps[rsus] += 1
             self.switches += [Switch(self.sites.ids[n], False, reason) for n in rsus.tolist()]
 
     def leave_alone(self, which: Flags) -> None:
         if len(rsus := (which > self.hands_off).nonzero()[0]):
             self._advance(rsus, Event.LEFT_ALONE)
-            self.is_delivered[rsus] = self.has_minimum_time[rsus] = self.complained[rsus] = False
+            self.is_delivered[rsus] = self.was_woken_for_traffic[rsus] = self.complained[rsus] = False
 
     def take_back(self, which: Flags) -> None:
         """Nobody knows in what state these were left, so each is woken."""

@@ -11,21 +11,24 @@ import math
 import numpy as np
 
 from rsud.arrays import Flags, Floats, Ints, carry_over
+from rsud.control.tracking.table import Table
 from rsud.control.tuning import TUNING
 from rsud.jit import kernel
 
 DAY_S, SLOT_S = 86_400.0, 900.0
 SLOTS = int(DAY_S / SLOT_S) + 1  # a wake counts until its whole slot is a day old
 _PACE = 0.97  # of the limit: the price aims a little below it
-_LEAST_DEBT = -3.0  # steps
+_LEAST_DEBT = -3.0  # steps, each of which is a factor of e in the price
+# Of one RSU: the seconds since it was needed; and of late, its idle seconds and how often it was needed.
+_PAUSES = np.dtype([("since_s", "f8"), ("idle_s", "f8"), ("needs", "f8")])
+_NEVER_NEEDED = np.array((math.inf, TUNING.pause_memory_s / 2, 0.0), _PAUSES)
 
 
 class Wear:
     def __init__(self, limit: Floats, is_on_file: bool = False) -> None:
         self.limit, self.has_limit, self.is_on_file = limit, np.isfinite(limit), is_on_file
-        self.by_slot = np.zeros(
-            (SLOTS, len(limit)), np.int32
-        )  # the wakes of the last day, the latest slot first
+        # The wakes of the last day, by quarter of an hour, the latest first.
+        self.by_slot = np.zeros((SLOTS, len(limit)), np.int32)
         self.wakes = np.zeros(len(limit), np.int64)  # their sum
         self.debt = np.zeros(len(limit))  # wakes ahead of an even pace
         self.sleeps = np.zeros(len(limit), np.int64)  # in this run
@@ -33,12 +36,11 @@ class Wear:
         self._per_step = np.where(self.has_limit, np.maximum(TUNING.wake_debt * limit, 1.0), math.inf)
         self._first_price_s = TUNING.first_wake * DAY_S / np.maximum(limit, 1)
         self._slot_began = self._now = math.nan
-        # Per RSU: the seconds since it was needed; and of late, its idle seconds and its needs.
-        self._pauses = np.tile([math.inf, TUNING.pause_memory_s / 2, 0.0], (len(limit), 1))
+        self._pauses = np.full(len(limit), _NEVER_NEEDED)
         self.pause_s = np.full(len(limit), math.inf)  # how long each is expected to stay unneeded
 
     @property
-    def may_sleep(self) -> Flags:
+    def has_wake_in_hand(self) -> Flags:
         return (self.wakes < self.limit) & (self.sleeps < self.granted)
 
     @property
@@ -98,14 +100,19 @@ class Wear:
 
 @kernel
 def _expect_pauses(
-    is_needed: Flags, lead_s: Floats, period_s: float, fade: float, pauses: Floats, pause_s: Floats
+    is_needed: Flags, lead_s: Floats, period_s: float, fade: float, pauses: Table, pause_s: Floats
 ) -> None:
-    """The mean pause of late, or the present one if that is longer. One too short to sleep in is none."""
+    """Write how long each RSU is expected to stay unneeded: its mean pause of late, or the present one if
+    longer.
+
+    A pause that is too short to sleep in does not count as one.
+    """
     for i in range(len(is_needed)):
-        since_s, idle_s, needs = pauses[i, 0], pauses[i, 1] * fade, pauses[i, 2] * fade
+        rsu = pauses[i]
+        since_s, idle_s, needs = rsu.since_s, rsu.idle_s * fade, rsu.needs * fade
         if is_needed[i]:
             since_s, needs = 0.0, needs + (since_s > lead_s[i] / 2)
         else:
             since_s, idle_s = since_s + period_s, idle_s + period_s
-        pauses[i, 0], pauses[i, 1], pauses[i, 2] = since_s, idle_s, needs
+        rsu.since_s, rsu.idle_s, rsu.needs = since_s, idle_s, needs
         pause_s[i] = max(since_s, idle_s / (needs + 0.5))

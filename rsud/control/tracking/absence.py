@@ -47,6 +47,7 @@ class Gaps(NamedTuple):
 
 @inner
 def _group(track: Record) -> int:
+    """0 for a sender that was heard once. The others have a group for each doubling of their usual gap."""
     if math.isnan(track.usual_gap):
         return 0
     return 1 + min(int(math.log2(max(1.5 * track.usual_gap, 1.0))), _GROUPS - 2)
@@ -54,12 +55,13 @@ def _group(track: Record) -> int:
 
 @inner
 def _bin(seconds: float) -> int:
+    """The bin of a silence, on a logarithmic scale."""
     return min(math.ceil(_BINS_PER_OCTAVE * math.log2(max(seconds, 1.0))), _BINS - 1)
 
 
 @inner
 def note_gap(gaps: Gaps, track: Record, now: float, is_new: bool) -> None:
-    """The vehicle has been heard."""
+    """The vehicle has been heard: count the silence that this ends, and make its presence 1 again."""
     gap = now - track.heard
     if not is_new and gap > 0 and track.heard >= gaps.deaf_until[0]:
         group = _group(track)
@@ -77,6 +79,7 @@ def note_gap(gaps: Gaps, track: Record, now: float, is_new: bool) -> None:
 
 @inner
 def _presence(gaps: Gaps, track: Record, silent_s: float) -> float:
+    """The chance that a vehicle which has been silent for so long is still there, by the rule above."""
     group = _group(track)
     if group == 0:
         prior = 1.0 if silent_s <= 2.5 * SLOWEST_USUAL_S else 0.0

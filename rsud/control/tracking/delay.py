@@ -19,7 +19,10 @@ _JITTER_S = 1.0  # a time in whole seconds makes the lag vary by this much
 
 @inner
 def note_delay(track: Record, fix: Record, clock_ran: bool, unix_offset: float) -> None:
-    """`clock_ran`: the sender's clock has moved on believably since the last fix."""
+    """Set the least and the most age that a fix can have had on arrival.
+
+    `clock_ran`: the sender's clock has moved on believably since the last fix.
+    """
     stated = fix.stated_age if fix.stated_age > 0 else 0.0
     lag = fix.received - (fix.t + stated)
     if clock_ran and not math.isnan(track.least_lag):

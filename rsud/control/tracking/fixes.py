@@ -5,7 +5,7 @@ import math
 from rsud.arrays import Floats, Ints
 from rsud.control.tracking.absence import SLOWEST_USUAL_S, Gaps, note_gap
 from rsud.control.tracking.delay import note_delay
-from rsud.control.tracking.motion import TOP_SPEED, steer
+from rsud.control.tracking.motion import TOP_SPEED, update_velocity
 from rsud.control.tracking.table import ABSENT, Record, Table
 from rsud.geo import METRES_PER_DEGREE
 from rsud.jit import inner, kernel
@@ -30,14 +30,15 @@ def apply_fixes(
     unix_offset: float,
     usual_scatter: float,
     verdict: Ints,
-    miss: Floats,
+    residual_m: Floats,
 ) -> None:
+    """Apply each fix to the track in its slot. Writes each one's verdict and residual."""
     for n in range(len(slots)):
         track, fix = tracks[slots[n]], fixes[n]
         if not abs(fix.t) <= 1e18:
             fix.t = math.nan
         is_new = track.fixes == 0
-        verdict[n], miss[n] = _apply(track, fix, timeout_s, unix_offset)
+        verdict[n], residual_m[n] = _apply(track, fix, timeout_s, unix_offset)
         if verdict[n] == BELIEVED:
             track.scatter = max(track.scatter, usual_scatter)
         if verdict[n] != WILD:
@@ -46,6 +47,9 @@ def apply_fixes(
 
 @inner
 def _apply(track: Record, fix: Record, timeout_s: float, unix_offset: float) -> tuple[int, float]:
+    """Move a track to a fix, unless that is older, a repeat or wild. Returns the verdict and the
+    residual.
+    """
     east_m, north_m = _offset(track.lat, track.lon, fix)
     distance = math.hypot(east_m, north_m)
     waited, elapsed = fix.received - track.received, fix.t - track.t
@@ -65,7 +69,7 @@ def _apply(track: Record, fix: Record, timeout_s: float, unix_offset: float) -> 
             return WILD, math.nan
         track.fixes, track.legs = 0, -1
 
-    miss = steer(track, fix, east_m, north_m, seconds)
+    residual_m = update_velocity(track, fix, east_m, north_m, seconds)
     if track.fixes > 0:
         step = max(seconds, waited) if fix.stated_age <= 0 else seconds
         track.interval = step if math.isnan(track.interval) else 0.75 * track.interval + 0.25 * step
@@ -73,11 +77,12 @@ def _apply(track: Record, fix: Record, timeout_s: float, unix_offset: float) -> 
     track.lat, track.lon, track.received = fix.lat, fix.lon, fix.received
     track.t = math.nan if has_leapt else fix.t
     track.fixes, track.wild_fixes, track.behind_since = track.fixes + 1, 0, math.nan
-    return BELIEVED, miss
+    return BELIEVED, residual_m
 
 
 @inner
 def _offset(lat: float, lon: float, fix: Record) -> tuple[float, float]:
+    """Metres east and north from a place to a fix."""
     east = ((fix.lon - lon + 180) % 360 - 180) * math.cos(math.radians(lat)) if fix.lon != lon else 0.0
     return east * METRES_PER_DEGREE, (fix.lat - lat) * METRES_PER_DEGREE
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,14 +17,29 @@ from rsud.network.zone import Zone
 _SLOWEST_APPROACH = 15.0  # m/s that a neighbour's vehicle is granted, even while it stands
 
 
+class Whereabouts(NamedTuple):
+    """The columns of a `Fleet` that kernels work on."""
+
+    fix: Floats
+    xy: Floats
+    facing: Floats
+    speed: Floats
+    least_age: Floats
+    most_age: Floats
+    position_error: Floats
+    presence: Floats
+
+
 @dataclass(frozen=True)
 class Fleet:
+    """A row for each vehicle."""
+
     slot: Ints  # in the table of tracks
-    key: Ints  # ascending
+    key: Ints  # unique to one stay of one vehicle, and ascending
     service: Ints
     fix: Floats  # where each was last reported
     xy: Floats  # where it is taken to be: that fix, carried forward
-    facing: Floats
+    facing: Floats  # a unit vector, or 0 while unknown
     speed: Floats
     least_age: Floats  # of the fix
     most_age: Floats  # the same, if its sender's clock is right
@@ -36,6 +52,10 @@ class Fleet:
     def __len__(self) -> int:
         return len(self.key)
 
+    @property
+    def whereabouts(self) -> Whereabouts:
+        return Whereabouts(*(getattr(self, name) for name in Whereabouts._fields))
+
     def rows(self, chosen: Ints) -> "Fleet":
         if len(chosen) == len(self):
             return self
@@ -43,42 +63,34 @@ class Fleet:
         return Fleet(**columns, links=self.links.rows(chosen))
 
 
-def survey(tracks: Tracks, zone: Zone, coverage: Coverage, now: float, lookahead_s: float) -> Fleet:
-    """The zone's own vehicles, and those of its neighbours that could soon be."""
+def fleet_at(tracks: Tracks, zone: Zone, coverage: Coverage, now: float, lookahead_s: float) -> Fleet:
+    """The zone's own vehicles, and those of its neighbours that could be its own within `lookahead_s`."""
     slot, plane = tracks.present(), zone.sites.plane
-    names, vectors, numbers = (
-        np.empty((2, len(slot)), np.int64),
-        np.empty((3, len(slot), 2)),
-        np.empty((6, len(slot))),
-    )
+    vehicles = Whereabouts(*np.empty((3, len(slot), 2)), *np.empty((5, len(slot))))
     origin = plane.lat, plane.lon, plane.east_per_degree
-    _place(tracks.table, slot, coverage.grid, origin, float(now), names, vectors, numbers)
-    owned = np.ones(len(slot), np.bool_)
-    own_xy = vectors[1]
+    _locate(tracks.table, slot, coverage.grid, origin, float(now), vehicles)
+    owned, owned_xy = np.ones(len(slot), np.bool_), vehicles.xy
     if zone.area:
-        speed, _, most_age, *_ = numbers
-        owned = zone.area.contains(*plane.degrees(*own_xy.T))
-        way_m = np.maximum(speed, _SLOWEST_APPROACH) * (lookahead_s + most_age)
-        near = np.flatnonzero(owned | (coverage.outside(vectors[0]) <= way_m))
-        slot, owned = slot[near], owned[near]
-        names, vectors, numbers = names.take(near, 1), vectors.take(near, 1), numbers.take(near, 1)
-        own_xy = np.where(owned[:, None], vectors[1], np.nan)
-    heard = numbers[5] < zone.config.control.period_s
-    return Fleet(slot, *names, *vectors, *numbers[:5], heard, owned, coverage.links_at(own_xy))  # type: ignore[call-arg]
+        owned = zone.area.contains(*plane.degrees(*vehicles.xy.T))
+        way_m = np.maximum(vehicles.speed, _SLOWEST_APPROACH) * (lookahead_s + vehicles.most_age)
+        near = np.flatnonzero(owned | (coverage.outside(vehicles.fix) <= way_m))
+        slot, owned, vehicles = slot[near], owned[near], Whereabouts(*(column[near] for column in vehicles))
+        owned_xy = np.where(owned[:, None], vehicles.xy, np.nan)
+    key, service, received = (tracks.table[name][slot] for name in ("key", "service", "received"))
+    heard = now - received < zone.config.control.period_s
+    return Fleet(slot, key, service, *vehicles, heard, owned, coverage.links_at(owned_xy))
 
 
 @kernel
-def _place(
+def _locate(
     tracks: Table,
     slots: Ints,
     grid: Grid,
     origin: tuple[float, float, float],
     now: float,
-    names: Ints,
-    vectors: Floats,
-    numbers: Floats,
+    vehicles: Whereabouts,
 ) -> None:
-    """Write the columns of a `Fleet` in their order, and last the time since each fix was received."""
+    """Write where each vehicle is now, by dead reckoning from its last fix, and how sure that is."""
     for n in range(len(slots)):
         track = tracks[slots[n]]
         x, y = project(origin, track.lat, track.lon)
@@ -88,11 +100,9 @@ def _place(
         east, north = track.east * carried_s, track.north * carried_s
         if not is_reached(grid, x + east, y + north) and is_reached(grid, x, y):
             east = north = 0.0  # it may as well have turned, and an RSU is better than none
-        names[0, n], names[1, n] = track.key, track.service
-        vectors[0, n, 0], vectors[0, n, 1] = x, y
-        vectors[1, n, 0], vectors[1, n, 1] = x + east, y + north
-        vectors[2, n, 0], vectors[2, n, 1] = track.facing_east, track.facing_north
-        numbers[0, n] = math.hypot(track.east, track.north)
-        numbers[1, n], numbers[2, n] = waited + track.least_delay, waited + track.most_delay
-        numbers[3, n] = position_error(track)
-        numbers[4, n], numbers[5, n] = track.presence, waited
+        vehicles.fix[n, 0], vehicles.fix[n, 1] = x, y
+        vehicles.xy[n, 0], vehicles.xy[n, 1] = x + east, y + north
+        vehicles.facing[n, 0], vehicles.facing[n, 1] = track.facing_east, track.facing_north
+        vehicles.speed[n] = math.hypot(track.east, track.north)
+        vehicles.least_age[n], vehicles.most_age[n] = waited + track.least_delay, waited + track.most_delay
+        vehicles.position_error[n], vehicles.presence[n] = position_error(track), track.presence

@@ -13,12 +13,12 @@ from rsud.telemetry.inbox import Inbox
 _LARGE_FLEET = 3_000
 
 
-class News(NamedTuple):
+class Observation(NamedTuple):
     """What has become known since the last tick."""
 
     legs: Table
     visits: Visits  # those in the zone's area
-    left: Ints  # slots
+    left: Ints  # the slots of the vehicles that have left
 
 
 class Observer:
@@ -49,18 +49,18 @@ class Observer:
         self.tracks.timeout_s, self.tracks.most = control.vehicle_timeout_s, control.max_vehicles
         self.tracks.rename_services(world.services.index)
 
-    def get_ahead(self) -> None:
+    def take_in_early(self) -> None:
         """Shortly before a tick: take in a large fleet's reports, to spare the deadline that work."""
         if self.inbox.settled >= _LARGE_FLEET:
             self.tracks.update(self.inbox.take())
 
-    def observe(self, now: float) -> News:
+    def observe(self, now: float) -> Observation:
         self.tracks.update(self.inbox.take())
         self.pace.measure(self.tracks, now)
         paths, heard = self.paths(now), self.inbox.heard
         # While nobody at all is heard, nobody has left: their gateway or their network has stalled.
         heard_until = heard + self.world.zone.config.control.period_s if now - heard < self.silence_s else now
-        return News(*paths, self.tracks.expire(now, heard_until))
+        return Observation(*paths, self.tracks.expire(now, heard_until))
 
     def paths(self, now: float, ending: bool = False) -> tuple[Table, Visits]:
         plane, area = self.world.zone.sites.plane, self.world.zone.area

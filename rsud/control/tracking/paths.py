@@ -27,7 +27,7 @@ _CLEAN_SCATTER_M = 1.5  # curves alone scatter a track by this much
 
 
 class Visits(NamedTuple):
-    """Vehicle-seconds."""
+    """Vehicle-seconds: a row for each second of each vehicle, with its place."""
 
     second: Ints
     xy: Floats
@@ -41,12 +41,13 @@ def new_paths(
     origin = plane.lat, plane.lon, plane.east_per_degree
     count, seconds = _new_legs(tracks, origin, float(now), feed_interval_s, ending, legs)
     visits = Visits(np.empty(seconds, np.int64), np.empty((seconds, 2)))
-    _walk(legs[:count], visits.second, visits.xy)
+    _place_each_second(legs[:count], visits.second, visits.xy)
     return legs[:count], visits
 
 
 @inner
 def position_error(track: Record) -> float:
+    """Metres by which its fixes are usually off, judged by how they scatter."""
     return float(max(track.scatter - _CLEAN_SCATTER_M, 0.0))
 
 
@@ -65,7 +66,9 @@ def _new_legs(
     ending: bool,
     legs: Table,
 ) -> tuple[int, int]:
-    """Returns how many legs it wrote, and their whole seconds."""
+    """Write a leg for each track that has moved on. Returns how many, and the whole seconds that they
+    span.
+    """
     count = 0
     for slot in range(len(tracks)):
         track = tracks[slot]
@@ -88,18 +91,18 @@ def _new_legs(
         x1, y1 = project(origin, track.lat, track.lon)
         half, first = _half_interval(track, feed_interval_s), count
         if track.legs == 0:
-            count = _add(legs, count, BEFORE_FIRST, (began - half, x0, y0), (began, x0, y0))
-        count = _add(legs, count, AFTER_OUTAGE if was_lost else BETWEEN, (began, x0, y0), (until, x1, y1))
+            count = _add_leg(legs, count, BEFORE_FIRST, (began - half, x0, y0), (began, x0, y0))
+        count = _add_leg(legs, count, AFTER_OUTAGE if was_lost else BETWEEN, (began, x0, y0), (until, x1, y1))
         if ends:
             after = max(0.0, min(half, now - until))
             last = until + after, x1 + track.east * after, y1 + track.north * after
-            count = _add(legs, count, AFTER_LAST, (until, x1, y1), last)
+            count = _add_leg(legs, count, AFTER_LAST, (until, x1, y1), last)
         for n in range(first, count):
             legs[n].slot, legs[n].position_error = slot, position_error(track)
         track.legs, track.leg_time, track.leg_lat, track.leg_lon = track.legs + 1, until, track.lat, track.lon
     seconds = 0
     for n in range(count):
-        seconds += _whole(legs[n].t1) - _whole(legs[n].t0)
+        seconds += _whole_second(legs[n].t1) - _whole_second(legs[n].t0)
     return count, seconds
 
 
@@ -109,9 +112,10 @@ def _half_interval(track: Record, feed_interval_s: float) -> float:
 
 
 @inner
-def _add(
+def _add_leg(
     legs: Table, n: int, kind: int, start: tuple[float, float, float], end: tuple[float, float, float]
 ) -> int:
+    """Write row `n`, from a time, x and y to another. Returns the next row."""
     leg = legs[n]
     leg.kind = kind
     leg.t0, leg.x0, leg.y0 = start
@@ -120,16 +124,17 @@ def _add(
 
 
 @inner
-def _whole(t: float) -> int:
+def _whole_second(t: float) -> int:
     return math.floor(t + 1e-4)  # a fix on the second must not be rounded into the one before
 
 
 @kernel
-def _walk(legs: Table, second: Ints, xy: Floats) -> None:
+def _place_each_second(legs: Table, second: Ints, xy: Floats) -> None:
+    """Write each whole second of each leg, and the place at that time by linear interpolation."""
     at = 0
     for n in range(len(legs)):
         leg = legs[n]
-        for whole in range(_whole(leg.t0) + 1, _whole(leg.t1) + 1):
+        for whole in range(_whole_second(leg.t0) + 1, _whole_second(leg.t1) + 1):
             share = min((whole - leg.t0) / (leg.t1 - leg.t0), 1.0)
             second[at] = whole
             xy[at, 0], xy[at, 1] = leg.x0 + share * (leg.x1 - leg.x0), leg.y0 + share * (leg.y1 - leg.y0)

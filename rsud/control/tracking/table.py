@@ -34,8 +34,8 @@ _COLUMNS: dict[str, float] = {
     "facing_north": 0.0,
     "track_east": 0.0,  # the velocity that the positions show, smoothed
     "track_north": 0.0,
-    "said_east": 0.0,  # the velocity that the reports state, smoothed
-    "said_north": 0.0,
+    "stated_east": 0.0,  # the velocity that the reports state, smoothed
+    "stated_north": 0.0,
     "scatter": 0.0,  # metres by which its fixes miss their forecasts
     "wild_fixes": 0,  # in a row, around wild_lat and wild_lon
     "wild_lat": 0.0,

@@ -78,7 +78,7 @@ class Tracks:
         fixes = np.array(
             [(r.lat, r.lon, r.received, r.t, r.speed, r.heading, r.stated_age) for r in reports], FIX
         )
-        verdict, miss = np.empty(len(slots), np.int64), np.empty(len(slots))
+        verdict, residual_m = np.empty(len(slots), np.int64), np.empty(len(slots))
         timeout_s = float(self.timeout_s or SHORTEST_TIMEOUT_S)
         apply_fixes(
             self.table,
@@ -89,12 +89,12 @@ class Tracks:
             self.unix_offset,
             self._usual_scatter,
             verdict,
-            miss,
+            residual_m,
         )
         self._admit(slots[self.table["key"][slots] < 0])
-        if len(miss := np.sort(miss[miss >= 0])):
-            self._usual_scatter += min(0.5, 0.02 * len(miss)) * float(
-                miss[len(miss) // 2] - self._usual_scatter
+        if len(residual_m := np.sort(residual_m[residual_m >= 0])):
+            self._usual_scatter += min(0.5, 0.02 * len(residual_m)) * float(
+                residual_m[len(residual_m) // 2] - self._usual_scatter
             )
         if verdict.any():
             self.refused.update(REFUSALS[each] for each in verdict[verdict != BELIEVED].tolist())

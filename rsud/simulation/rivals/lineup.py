@@ -3,7 +3,7 @@
 import numpy as np
 
 from rsud.arrays import Flags, Floats, Ints
-from rsud.control.choice.assignment import assign
+from rsud.control.choice.assigning.assignment import assign
 from rsud.control.controller import Controller
 from rsud.control.tick import Tick
 from rsud.control.tracking.paths import Visits

@@ -26,7 +26,7 @@ def assign(tick: Tick, current: Ints, awake: Flags, staying: Flags, world: World
     slack_m = _SLACK_M + (risk.measure != "none") * _DEVIATIONS * risk.position_m
     motion = fleet.xy, fleet.facing, fleet.speed, fleet.position_error, fleet.most_age - fleet.least_age
     prices = unit, margin, slack_m, float(control.period_s)
-    _score(
+    _score_links(
         world.coverage.grid, fleet.links, tick.link_cost, motion, current, awake, staying, prices, score, rsu
     )
     if not zone.sites.capacitated:
@@ -60,8 +60,8 @@ def await_relief(tick: Tick, rsu: Ints, current: Ints, draining: Flags, world: W
 
 
 @kernel
-def _score(
-    g: Grid,
+def _score_links(
+    grid: Grid,
     links: Links,
     cost: Floats,
     motion: tuple[Floats, Floats, Floats, Floats, Floats],
@@ -72,22 +72,26 @@ def _score(
     score: Floats,
     best: Ints,
 ) -> None:
-    """Score each link, and write each vehicle's best. An assignment has to last until the next tick."""
-    (xy, facing, speed, position_error, age_in_doubt), (unit, margin, slack_m, period_s) = motion, prices
+    """Score each link, and write each vehicle's best. An assignment has to last until the next tick.
+
+    score = cost + penalties for an RSU that is leaving, or about to be out of range
+                 + the margin for a handover + a tie-break for the RSU that stays nearest
+    """
+    (xy, facing, speed, position_error, age_spread), (unit, margin, slack_m, period_s) = motion, prices
     for v in range(len(current)):
-        next_m, onward_m = speed[v] * period_s, speed[v] * max(_ONWARD_S, age_in_doubt[v])
+        next_m, onward_m = speed[v] * period_s, speed[v] * max(_ONWARD_S, age_spread[v])
         best[v], least, slack = -1, np.inf, slack_m + position_error[v]
         for k in range(links.start[v], links.start[v + 1]):
             i = links.site[k]
             if not awake[i]:
                 score[k] = np.inf
                 continue
-            spare = spare_m(g, i, xy[v, 0] + facing[v, 0] * next_m, xy[v, 1] + facing[v, 1] * next_m)
-            onward = spare_m(g, i, xy[v, 0] + facing[v, 0] * onward_m, xy[v, 1] + facing[v, 1] * onward_m)
+            spare = spare_m(grid, i, xy[v, 0] + facing[v, 0] * next_m, xy[v, 1] + facing[v, 1] * next_m)
+            onward = spare_m(grid, i, xy[v, 0] + facing[v, 0] * onward_m, xy[v, 1] + facing[v, 1] * onward_m)
             trouble = _LEAVING * (not staying[i])
             if spare < slack:
                 trouble += _SLIPPING + _OUT_OF_RANGE * (1 - spare / (slack + abs(spare)))
-            tie_break = 0.005 * min(1 - onward / g.range_m[i], 2.0)
+            tie_break = 0.005 * min(1 - onward / grid.range_m[i], 2.0)
             score[k] = cost[k] + unit * trouble + margin * (i != current[v]) + tie_break
             if score[k] < least:
                 best[v], least = i, score[k]

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from rsud.arrays import Flags, Floats, Ints, carry_over
-from rsud.control.choice.assignment import assign, await_relief
-from rsud.control.choice.roster import Roster
+from rsud.control.choice.assigning.assignment import assign, await_relief
+from rsud.control.choice.assigning.roster import Roster
 from rsud.control.rsus.orders import TAKES_OUT, Rule
 from rsud.control.rsus.roadside import Roadside
 from rsud.control.tick import Tick

@@ -9,8 +9,8 @@ import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
-from rsud.control.demand.learnt import Learnt
-from rsud.control.demand.roads import COUNTS, KEPT, LANE, MOST_LANES, only
+from rsud.control.demand.road_map.lanes import COUNTS, KEPT, LANE, MOST_LANES, keep_lanes
+from rsud.control.demand.road_map.learnt import Learnt
 from rsud.control.tracking.table import Table
 from rsud.errors import InputError
 from rsud.geo import Plane
@@ -32,7 +32,9 @@ class Stored(Struct):
 
 def stored(learnt: Learnt) -> Stored:
     lanes = learnt.roads.used
-    lanes, _ = only(lanes, np.flatnonzero((lanes["passages"] >= _FEWEST_PASSAGES) & (lanes["metres"] > 0)))
+    lanes, _ = keep_lanes(
+        lanes, np.flatnonzero((lanes["passages"] >= _FEWEST_PASSAGES) & (lanes["metres"] > 0))
+    )
     rows = _copy(lanes, np.zeros(len(lanes), _ROW)).tobytes()
     return Stored(
         "rsud roads", 1, float(learnt.plane.lat), float(learnt.plane.lon), learnt.hours().tolist(), rows

@@ -20,7 +20,7 @@ SECTORS, EXITS, DAY_PARTS = 8, 6, 6
 FEWEST_LANES, MOST_LANES = 1 << 12, 1 << 17
 NOWHERE, UNKNOWN, SEVERAL = -1, -2, -3  # in place of a region
 
-# All that the file keeps. Means are over the passages.
+# The columns of a lane that the roads file keeps. Sums and means are over its passages.
 KEPT = [
     ("key", "<i8"),
     ("passages", "<f4"),
@@ -32,7 +32,7 @@ KEPT = [
     ("y", "<f4"),
     ("east", "<f4"),
     ("north", "<f4"),
-    ("crossed", "<f4", (PATCHES,)),
+    ("crossed", "<f4", (PATCHES,)),  # how many passages crossed each patch
     ("exit", "<i4", (EXITS,)),  # the lanes that came next,
     ("exits", "<f4", (EXITS,)),  # and how often
     ("ends", "<f4"),  # trips that ended here
@@ -54,15 +54,15 @@ class Roads(NamedTuple):
     lanes: Table  # with room to spare
     lookup: NDArray[np.int32]  # a hash table from a key to its lane, or -1
     size: Ints  # one number: the lanes in use
-    frame: Floats  # a point x, y of this grid lies at x * frame[0] + frame[1], y + frame[2] among the sites
+    frame: Floats  # where this grid lies in the sites' plane: a scale for x, and a shift east and north
 
     @property
     def used(self) -> Table:
         return self.lanes[: self.size[0]]
 
 
-def roads_of(lanes: Table, frame: Floats) -> Roads:
-    """With room for as many again, up to the limit."""
+def new_roads(lanes: Table, frame: Floats) -> Roads:
+    """A road map of these lanes, with room for as many again, up to MOST_LANES."""
     room = min(max(FEWEST_LANES, 1 << (2 * len(lanes)).bit_length()), MOST_LANES)
     roads = Roads(np.zeros(room, LANE), np.full(2 * room, -1, np.int32), np.array([len(lanes)]), frame)
     roads.lanes[: len(lanes)] = lanes
@@ -70,8 +70,11 @@ def roads_of(lanes: Table, frame: Floats) -> Roads:
     return roads
 
 
-def only(lanes: Table, kept: Ints) -> tuple[Table, Ints]:
-    """Some of the lanes, and the new number of each old one, or -1. The last number stands for -1 itself."""
+def keep_lanes(lanes: Table, kept: Ints) -> tuple[Table, Ints]:
+    """The `kept` lanes, with their exits renumbered, and a table from old numbers to new ones.
+
+    The table has -1 for a dropped lane, and one more entry at its end, so that -1 maps to -1.
+    """
     number = np.full(len(lanes) + 1, -1)
     number[kept] = np.arange(len(kept))
     lanes = lanes[kept]
@@ -81,19 +84,35 @@ def only(lanes: Table, kept: Ints) -> tuple[Table, Ints]:
 
 
 @inline
-def bearing(east: float, north: float) -> float:
-    """In sectors. Offset, so that no border lies along a compass point or a diagonal, as roads do."""
+def to_plane(roads: Roads, x: float, y: float) -> tuple[float, float]:
+    """A point of the road map, in the sites' plane. The two differ once the sites have changed."""
+    return x * roads.frame[0] + roads.frame[1], y + roads.frame[2]
+
+
+@inline
+def to_map(roads: Roads, x: float, y: float) -> tuple[float, float]:
+    """The inverse of `to_plane`."""
+    return (x - roads.frame[1]) / roads.frame[0], y - roads.frame[2]
+
+
+@inline
+def sector_of(east: float, north: float) -> float:
+    """A direction as a number of sectors from north, whose whole part modulo SECTORS is its sector.
+
+    It is offset so that no border between sectors lies along a compass point or a diagonal, as roads do.
+    """
     return math.atan2(east, north) / (2 * math.pi) * SECTORS + SECTORS + 0.37
 
 
 @inline
 def cell_key(x: float, y: float) -> int:
-    """Add a sector to it for a lane's key."""
+    """A point's cell, with its column and row packed into 23 bits each. Add a sector for a lane's key."""
     return (math.floor(x / CELL_M) + (1 << 22) << 23 | math.floor(y / CELL_M) + (1 << 22)) * SECTORS
 
 
 @inline
 def patch_at(x: float, y: float) -> int:
+    """The number of a point's patch within its cell."""
     return (
         math.floor(x / PATCH_M) % PATCHES_A_SIDE * PATCHES_A_SIDE + math.floor(y / PATCH_M) % PATCHES_A_SIDE
     )
@@ -101,14 +120,15 @@ def patch_at(x: float, y: float) -> int:
 
 @inline
 def patch_middle(lane: Record, patch: int) -> tuple[float, float]:
+    """The middle of a patch, in the road map's coordinates."""
     cell = lane.key // SECTORS
     x, y = ((cell >> 23) - (1 << 22)) * CELL_M, ((cell & (1 << 23) - 1) - (1 << 22)) * CELL_M
     return x + (patch // PATCHES_A_SIDE + 0.5) * PATCH_M, y + (patch % PATCHES_A_SIDE + 0.5) * PATCH_M
 
 
 @inline
-def _place(roads: Roads, key: int) -> int:
-    """Where the index has this key, or would have it."""
+def _lookup_position(roads: Roads, key: int) -> int:
+    """Where the hash table has this key, or would have it: multiplicative hashing, with linear probing."""
     mask = len(roads.lookup) - 1
     at = (key * 0x2545F4914F6CDD1D >> 40) & mask
     while roads.lookup[at] >= 0 and roads.lanes[roads.lookup[at]].key != key:
@@ -117,14 +137,15 @@ def _place(roads: Roads, key: int) -> int:
 
 
 @inner
-def find(roads: Roads, key: int) -> int:
-    return int(roads.lookup[_place(roads, key)])
+def find_lane(roads: Roads, key: int) -> int:
+    """The number of the lane with this key, or -1."""
+    return int(roads.lookup[_lookup_position(roads, key)])
 
 
 @inner
-def find_or_add(roads: Roads, key: int) -> int:
-    """-1 if the table is full."""
-    at = _place(roads, key)
+def find_or_add_lane(roads: Roads, key: int) -> int:
+    """The number of the lane with this key, which is added if it is new; -1 if the table is full."""
+    at = _lookup_position(roads, key)
     if roads.lookup[at] < 0 and roads.size[0] < len(roads.lanes):
         lane = roads.lanes[roads.size[0]]
         lane.key, roads.lookup[at] = key, roads.size[0]
@@ -137,14 +158,24 @@ def find_or_add(roads: Roads, key: int) -> int:
 
 @inline
 def departures(lane: Record) -> float:
-    """The passages whose outcome is known."""
+    """The passages whose outcome is known: they went on to another lane, or ended their trip here."""
     total = float(lane.ends)
     for n in range(EXITS):
         total += lane.exits[n]
     return total
 
 
+@inline
+def crossings_of(lane: Record) -> float:
+    """How often any of its patches was crossed."""
+    total = 0.0
+    for patch in range(PATCHES):
+        total += lane.crossed[patch]
+    return total
+
+
 @kernel
 def _index_all(roads: Roads) -> None:
+    """Enter every lane into the hash table."""
     for number in range(roads.size[0]):
-        roads.lookup[_place(roads, roads.lanes[number].key)] = number
+        roads.lookup[_lookup_position(roads, roads.lanes[number].key)] = number

@@ -65,7 +65,7 @@ def _record(
     handed_off: Ints,
 ) -> tuple[int, int, int]:
     """Returns how many rows it wrote to `tell` and RSUs to `handed_off`, and the handovers."""
-    told = left = handovers = 0
+    to_tell = handed_off_count = handovers = 0
     for n in range(len(by_slot)):
         by_slot[n] = UNTOLD
     for v in range(len(rsu)):
@@ -73,7 +73,7 @@ def _record(
             by_slot[slot[v]] = rsu[v]
             handovers += old[v] >= 0 and rsu[v] >= 0 and old[v] != rsu[v]
             if rsu[v] != old[v] or (key[v] + seq) % refresh == 0:
-                tell[told], told = v, told + 1
+                tell[to_tell], to_tell = v, to_tell + 1
         elif old[v] >= 0:
-            handed_off[left], left = old[v], left + 1
-    return told, left, handovers
+            handed_off[handed_off_count], handed_off_count = old[v], handed_off_count + 1
+    return to_tell, handed_off_count, handovers

@@ -1,0 +1,1 @@
+"""Which awake RSU each vehicle uses, and who has been told so."""

@@ -1,0 +1,1 @@
+"""The road map that the vehicles draw, and the file that keeps it."""
