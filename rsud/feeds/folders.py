@@ -9,9 +9,9 @@ from pathlib import Path
 
 from rsud.config import Config
 from rsud.errors import InputError
-from rsud.feeds.clock import timed
 from rsud.feeds.message import Message, NoFeed
-from rsud.feeds.sorting import in_time_order
+from rsud.feeds.timing.clock import timed
+from rsud.feeds.timing.sorting import in_time_order
 from rsud.telemetry.decoder import Decoder
 
 MOST_FILES = 200_000
@@ -19,6 +19,7 @@ _PAPERS = re.compile(
     r"(?:read_?me|licen[cs]e|copying)\b.*|.*\.(?:md|rst|pdf|html?|docx?|toml)", re.IGNORECASE
 )
 _SAMPLE = 100  # messages, of which one must be usable
+_MOST_CAUSES = 3  # in one refusal
 
 
 def files_in(folder: Path) -> list[Path]:
@@ -57,12 +58,14 @@ def _one_by_one(
     config: Config,
     skipped: Counter[str],
 ) -> Iterator[Message]:
-    decoder, has_feed = Decoder(config, Counter()), False
+    decoder, has_feed, causes = Decoder(config, Counter()), False, list[str]()
     for file in files:
         try:
             sample = list(itertools.islice(messages := read(file), _SAMPLE))
-        except NoFeed:
+        except NoFeed as error:
             sample = []
+            if len(causes) < _MOST_CAUSES:
+                causes.append(str(error))
         # Any text can pass for messages. With no times, it would set the feed's clock back to zero.
         if any(each.is_timed or decoder.decode(each.topic, each.payload) for each in sample):
             has_feed = True
@@ -70,4 +73,5 @@ def _one_by_one(
         else:
             skipped["other_file"] += 1
     if not has_feed:
-        raise NoFeed(f"{path}: it holds no feed: name a file, or a folder or zip archive of feeds")
+        remedy = "name a file, or a folder or zip archive of feeds"
+        raise NoFeed(f"{path}: it holds no feed: {'. '.join(causes) or remedy}")

@@ -1,31 +1,22 @@
-"""Opening a feed: its kind is told from its content, never from its name."""
+"""Opening a feed: a file, the parts of a recording, a folder or a zip archive."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from io import BufferedReader
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import Any, BinaryIO
 
 from rsud import topics
 from rsud.config import Config
-from rsud.errors import InputError
-from rsud.feeds.captures import gtfs, mosquitto, mqtt_recorder, pcap, recording, v2x_messages
-from rsud.feeds.captures.json_values import read_json_values
-from rsud.feeds.clock import timed
+from rsud.feeds.captures import recording
 from rsud.feeds.folders import files_in, read_together
-from rsud.feeds.message import Message, NoFeed, topic_of_file
-from rsud.feeds.traces import gpx, nmea, parquet, sumo, sumo_table, table
-from rsud.packed import is_zip, members, open_zip, xml_elements
+from rsud.feeds.kinds import HEAD, read_content
+from rsud.feeds.message import Message
+from rsud.feeds.timing.clock import timed
+from rsud.feeds.traces import table
+from rsud.packed import is_zip, members, open_zip
 from rsud.tables import Reading, is_workbook
-from rsud.text import as_text, encoding_of, gunzipped, open_bytes
-
-_HEAD = 1 << 16  # bytes that tell a feed's kind
-_JSON = re.compile(r'\s*(?:\[\s*)*(?:\{\s*["}]|\])')
-_KINDS = (
-    "a recording, mosquitto_sub or mqtt_recorder output, JSON messages, a pcap, "
-    "GTFS-realtime, SUMO FCD, GPX, NMEA or a trace in CSV or xlsx"
-)
+from rsud.text import gunzipped, open_bytes
 
 
 def read_feed(
@@ -107,72 +98,11 @@ class _Reader:
     def _content(self, path: Path, content: BufferedReader, may_be_zip: bool) -> Iterator[Message]:
         if (may_be_zip or path.suffix.lower() == ".xlsx") and is_zip(content.peek(4)):
             return self._archive(path, content)
-        return _read_text(path, content, self.config, self.skipped, self.readings)
+        return read_content(path, content, self.config, self.skipped, self.readings)
 
 
 def _peekable(content: Any) -> BufferedReader:
-    return BufferedReader(content, _HEAD)
-
-
-def _read_text(
-    path: Path, content: BinaryIO, config: Config, skipped: Counter[str], readings: list[Reading]
-) -> Iterator[Message]:
-    start = cast(BufferedReader, content).peek(_HEAD)
-    if start.startswith(parquet.MAGIC):
-        return _read_parquet(path, content, config)
-    if pcap.is_capture(start):
-        return pcap.read_capture(path, content, topic_of_file(path, config), skipped)
-    if v2x_messages.is_raw(start):
-        return v2x_messages.read_raw(content, topic_of_file(path, config), skipped)
-    if gtfs.is_protobuf(start):
-        return gtfs.read_protobuf(path, content, config, skipped)
-    if gtfs.is_mosquitto_output(start):
-        return gtfs.read_mosquitto_output(path, content, skipped)
-    head = start.decode(encoding_of(start), "surrogateescape" if encoding_of(start)[4] == "8" else "ignore")
-    # Above the data there may be comments, or the fence of a code block.
-    head = re.sub(r"\A(?:\s*(?:#|//|```).*\n)+", "", re.sub(r"\r\n?", "\n", head)).lstrip()
-    if not head:
-        raise NoFeed(f"{path}: it is empty: name {_KINDS}")
-    if head.startswith("<"):
-        return _read_xml(path, content, config, skipped)
-    if _JSON.match(head):
-        return read_json_values(path, as_text(content), config, skipped)
-    if separator := mqtt_recorder.separator_in(head):
-        return mqtt_recorder.read_mqtt_recorder(path, as_text(content), separator, skipped)
-    if separator := sumo_table.separator_in(head):
-        return sumo_table.read_sumo_csv(path, as_text(content), separator, config)
-    if table.has_header(head, config):
-        return table.read_trace(path, content, config, readings)
-    if nmea.is_nmea(head):
-        return nmea.read_nmea(path, as_text(content), config, skipped)
-    if table.is_table(head):  # with columns that are not known: its refusal lists them
-        return table.read_trace(path, content, config, readings)
-    if mosquitto.is_output(head):
-        return mosquitto.read_mosquitto(as_text(content, exact=True), skipped)
-    if v2x_messages.has_text(head):
-        return v2x_messages.read_text(as_text(content), head, topic_of_file(path, config), skipped)
-    if "\0" in head or head.startswith("PK\x03\x04"):
-        raise NoFeed(
-            f"{path}: it is binary, or packed other than with gzip or zip: unpack it, or name {_KINDS}"
-        )
-    raise NoFeed(f"{path}: it is not {_KINDS}: a trace needs a header that has id, time, lat and lon")
-
-
-def _read_xml(path: Path, content: BinaryIO, config: Config, skipped: Counter[str]) -> Iterator[Message]:
-    elements = xml_elements(path, as_text(content), [gpx.POINT], with_tags=True)
-    _, root = next(elements)
-    if root.tag == "gpx":
-        return gpx.read_gpx(path, elements, config, skipped)
-    if root.tag == "fcd-export":
-        return sumo.read_fcd(path, elements, config)
-    raise NoFeed(f"{path}: it holds <{root.tag[:40]}>, not <fcd-export> or <gpx>: name {_KINDS}")
-
-
-def _read_parquet(path: Path, content: BinaryIO, config: Config) -> Iterator[Message]:
-    file = parquet.Parquet(path, content)
-    if not (columns := list(sumo_table.columns_in(file.header).values())):
-        raise InputError(f"{path}: its columns are not those of SUMO's --fcd-output: save it as CSV")
-    return sumo_table.read_sumo_rows(path, columns, file.rows(columns), config)
+    return BufferedReader(content, HEAD)
 
 
 def _telemetry(messages: Iterable[Message], config: Config, skipped: Counter[str]) -> Iterator[Message]:

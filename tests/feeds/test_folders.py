@@ -8,9 +8,10 @@ from contextlib import closing
 import pytest
 
 from rsud.errors import InputError
-from rsud.feeds import folders, sorting
+from rsud.feeds import folders
 from rsud.feeds.captures.recording import Recorder
 from rsud.feeds.message import Message
+from rsud.feeds.timing import sorting
 
 CLUTTER = {
     "README.txt": "The columns are:\nid,time,lat,lon\nand so on",
@@ -64,10 +65,14 @@ def test_feeds_of_any_kinds_are_merged_by_time(read, pack, tmp_path, monkeypatch
     ("files", "message"),
     [
         (CLUTTER, "feed: it holds no feed"),
+        (
+            CLUTTER | {"a.csv": "id,when,lat,lon\na,1,47,8\n"},
+            "feed/a.csv: no column timestamp. Its columns are",
+        ),
         ({"a.csv": trace("a", 1), "b.csv": trace("b", "soon")}, "feed/b.csv, line 2: the time is 'soon'"),
         ({"a.csv.gz": gzip.compress(trace("a", 1).encode())[:-9]}, "feed/a.csv.gz: the gzip data is damaged"),
     ],
-    ids=["none", "a bad row", "cut off"],
+    ids=["none", "unknown columns", "a bad row", "cut off"],
 )
 def test_a_fault_names_its_file(read, pack, files, message):
     with pytest.raises(InputError, match=message):

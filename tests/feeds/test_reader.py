@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from rsud.errors import InputError
 from rsud.feeds.message import Message
 from rsud.feeds.reader import read_feed
-from rsud.feeds.sorting import in_time_order
+from rsud.feeds.timing.sorting import in_time_order
 from tests.rig import rsud
 from tests.telemetry import messages as m
 from tests.telemetry.messages import T, configured

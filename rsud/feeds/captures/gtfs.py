@@ -14,8 +14,8 @@ from typing import BinaryIO
 from rsud.config import Config
 from rsud.errors import InputError
 from rsud.feeds.captures.mosquitto import read_mosquitto
-from rsud.feeds.dates import receive_time
 from rsud.feeds.message import UNTIMED, Message, topic_of_file
+from rsud.feeds.timing.dates import receive_time
 from rsud.telemetry.decoder import gateways
 from rsud.telemetry.formats import gtfs
 from rsud.telemetry.report import LARGEST_PAYLOAD, Refusal

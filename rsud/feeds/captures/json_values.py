@@ -9,8 +9,8 @@ from typing import Any, TextIO
 
 from rsud.config import Config
 from rsud.feeds.captures import gtfs
-from rsud.feeds.dates import receive_time
 from rsud.feeds.message import UNTIMED, Message, name_of
+from rsud.feeds.timing.dates import receive_time
 from rsud.telemetry.decoder import Decoder
 from rsud.telemetry.formats import gtfs_json
 from rsud.telemetry.report import LARGEST_PAYLOAD, Refusal

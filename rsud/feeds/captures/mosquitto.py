@@ -8,8 +8,8 @@ from typing import TextIO
 
 import msgpack
 
-from rsud.feeds.dates import receive_time
 from rsud.feeds.message import UNTIMED, Message
+from rsud.feeds.timing.dates import receive_time
 from rsud.telemetry.report import LARGEST_PAYLOAD
 from rsud.text import WINDOWS
 

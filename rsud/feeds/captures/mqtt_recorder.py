@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TextIO
 
 from rsud.errors import InputError
-from rsud.feeds.dates import receive_time
 from rsud.feeds.message import Message
+from rsud.feeds.timing.dates import receive_time
 from rsud.telemetry.report import LARGEST_PAYLOAD
 
 _ROW_END = re.compile(

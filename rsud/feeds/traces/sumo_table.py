@@ -10,7 +10,7 @@ from typing import TextIO
 
 from rsud.config import Config
 from rsud.feeds.message import Message
-from rsud.feeds.sorting import in_time_order
+from rsud.feeds.timing.sorting import in_time_order
 from rsud.feeds.traces.sumo import Fix, messages_of, seconds, unusable
 from rsud.tables import parse_number
 
@@ -32,6 +32,12 @@ def columns_in(header: Sequence[str]) -> dict[str, str]:
     return {}
 
 
+def is_sumos(header: Sequence[str]) -> bool:
+    """Beyond doubt: any table may have the first four names of the plain header."""
+    columns = columns_in(header)
+    return bool(columns) and (columns["time"].lower() != "time" or list(header[4:6]) == ["angle", "type"])
+
+
 def separator_in(head: str) -> str | None:
     """Of SUMO's CSV. Any table may have its plain header, so then the first row must look like SUMO's too."""
     lines = head.split("\n", _TITLE_ROWS)[:_TITLE_ROWS]
@@ -39,9 +45,7 @@ def separator_in(head: str) -> str | None:
         header = [cell.strip('" ') for cell in line.split(separator)]
         if columns := columns_in(header):
             is_plain = columns["time"].lower() == "time"
-            has_own_columns = header[4:6] == ["angle", "type"] or (
-                separator == ";" and len(columns) == len(header)
-            )
+            has_own_columns = is_sumos(header) or (separator == ";" and len(columns) == len(header))
             return separator if not is_plain or (has_own_columns and _FIRST_STEP.match(below)) else None
     return None
 

@@ -8,9 +8,9 @@ from typing import BinaryIO
 
 from rsud.config import Config
 from rsud.errors import InputError
-from rsud.feeds.dates import Dates
 from rsud.feeds.message import Message, NoFeed, native_message
-from rsud.feeds.sorting import in_time_order
+from rsud.feeds.timing.dates import Dates
+from rsud.feeds.timing.sorting import in_time_order
 from rsud.feeds.traces.vehicles import Fix, with_vehicles
 from rsud.tables import (
     POSITION,

@@ -28,7 +28,7 @@ _Cell = tuple[str, int, int]  # service, row, column
 def is_feed(path: Path) -> bool:
     """Whether the content is traffic, rather than a table of demand. A pipe is taken for a table."""
     if not path.is_file():
-        return False
+        return path.is_dir()
     with open_bytes(path) as (content, _):
         start = content.read(_HEAD)
     head = start.decode(encoding_of(start), "replace").lstrip()

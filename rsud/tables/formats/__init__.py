@@ -11,6 +11,7 @@ from typing import BinaryIO, cast
 
 from rsud.errors import InputError
 from rsud.packed import is_zip, members, open_zip
+from rsud.tables.formats import parquet
 from rsud.tables.formats.delimited import csv_sheet
 from rsud.tables.formats.json_rows import json_sheets
 from rsud.tables.formats.kml import kml_sheet
@@ -43,11 +44,13 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
 
 
 def sheets_of(request: Request, content: BinaryIO, depth: int = 0) -> Iterable[Sheet]:
-    """CSV is streamed from `content`, and every other format is read whole."""
+    """CSV and Parquet are streamed from `content`, and every other format is read whole."""
     path, start = request.path, cast(io.BufferedReader, content).peek(4096)
     head = _ASIDE.sub("", start.decode(encoding_of(start), "ignore").replace("\r", "\n")).lstrip()
     if is_zip(start) and depth < 2:
         return _archive_sheets(request, read_whole(path, content), depth)
+    if start.startswith(parquet.MAGIC):
+        return [parquet.Parquet(path, content).sheet()]
     if start.startswith(_SHAPEFILE):
         return [shapefile_sheet(request, None, partial(_beside, path, read_whole(path, content)))]
     if start.startswith(_SQLITE):

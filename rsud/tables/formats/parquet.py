@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from rsud.errors import InputError, require
+from rsud.tables.formats.sheet import Sheet
 from rsud.text import LARGEST_FILE
 
-MAGIC = b"PAR1"
+MAGIC = b"PAR1\x15"  # with the start of the first page, as text may begin with PAR1 too
 _BATCH = 4096  # rows
 
 
@@ -27,6 +28,11 @@ class Parquet:
                 f"{path}: a row group unpacks to over {10 * LARGEST_FILE // 10**6:,} MB: write smaller ones"
             )
 
+    def sheet(self) -> Sheet:
+        return Sheet(
+            self.header, ((place, dict(enumerate(cells))) for place, cells in self.rows(self.header))
+        )
+
     def rows(self, columns: list[str]) -> Iterator[tuple[str, Sequence[str]]]:
         """Each row's place in the file, and its cells in these columns."""
         count = 0
@@ -37,6 +43,11 @@ class Parquet:
                     yield f"row {count}", cells
 
     def _texts(self, column: Any) -> Any:
+        types = self._arrow.types
+        if types.is_nested(column.type) or "binary" in str(column.type):
+            return [""] * len(column)
+        if types.is_timestamp(column.type):  # it is stored in UTC, whichever zone it is shown in
+            column = column.cast(self._arrow.timestamp(column.type.unit))
         # Arrow writes a 32-bit float with no more digits than it holds.
         return column.cast(self._arrow.string()).fill_null("").to_pylist()
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 from rsud.config import Config
 from rsud.feeds.message import Message
-from rsud.feeds.sorting import in_time_order
+from rsud.feeds.timing.sorting import in_time_order
 from rsud.telemetry.decoder import Decoder
 
 _SET_BACK_S = 30.0  # a step back that is shorter is disorder, not a change of the clock
