@@ -77,7 +77,9 @@ def command(*options):
 
 
 def city(seconds, osshu_seconds):
-    plans = {"auto": command(*(["--time-limit", str(seconds)] if seconds else []))}
+    limit = ["--time-limit", str(seconds)] if seconds else []
+    plans = {"auto": command(*limit)}
+    plans["auto, --share 0.9"] = command("--share", "0.9", *limit)
     if osshu_seconds:
         plans["osshu"] = command("--method", "osshu", "--time-limit", str(osshu_seconds))
     rows = [
@@ -86,9 +88,11 @@ def city(seconds, osshu_seconds):
     ]
     print_table(rows, ("Cambridge", "cost", "sites", "seconds", "MB"))
     ours = plans["auto"]
-    gap = ours["cost"] / ours["bound"] - 1
     print(f"Target: in 60 s and 2 GB: {verdict(ours['seconds'] <= 60 and ours['mb'] <= 2000)}")
-    print(f"Target: within 5% of a proven bound. {gap:.2%} above {ours['bound']:.0f}: {verdict(gap <= 0.05)}")
+    for name, one in plans.items():
+        if one["bound"]:
+            gap = one["cost"] / one["bound"] - 1
+            print(f"Target: a gap of 2%. {name}: {gap:.2%} above {one['bound']:.0f}: {verdict(gap <= 0.02)}")
     if osshu_seconds:
         saved = 1 - ours["cost"] / plans["osshu"]["cost"]
         met = verdict(saved > 0) if osshu_seconds >= 600 else "not judged"

@@ -7,10 +7,11 @@ import networkx as nx
 import pytest
 
 from rsud.errors import InputError
-from rsud.planning import plan_replicas
+from rsud.planning import plan_cycles, plan_replicas
+from rsud.planning.cycles.export import write_plan as write_rings
 from rsud.planning.replicas import export, parts
 from rsud.planning.replicas.network import read_network
-from tests.rig import REPOSITORY, rsud, shared
+from tests.rig import REPOSITORY, place, rsud, shared, write_sites
 
 EXAMPLE = REPOSITORY / "examples/replicas/backhaul.csv"
 
@@ -134,6 +135,30 @@ def test_doubtful_names_are_noted(tmp_path):
     (path := tmp_path / "links.csv").write_text("source,target\nKöln,b\nb,KÖLN\n", "cp1252")
     encoding, twins = read_network(path).notes
     assert "Windows-1252" in encoding and "'Köln' and 'KÖLN'" in twins
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".geojson"])
+def test_a_plan_of_rings_is_a_network(tmp_path, suffix):
+    """One ring of four, one whose hub has a single site, and a hub that stays closed."""
+    sites = {"=h": 0, "a": 100, "b": {"east": 100, "north": 100}, "c": {"east": 0, "north": 100}}
+    write_sites(tmp_path / "sites.csv", sites | {"g": 5000, "d": 5100, "closed": 20_000})
+    rings = plan_cycles(tmp_path / "sites.csv", hubs="=h,g,closed", iterations=20)
+    write_rings(path := tmp_path / f"rings{suffix}", rings)
+    network = read_network(path, weight="distance")
+    names = list(network.index)
+    links = {"".join(sorted(names[end] for end in ends)): round(m) for ends, m in network.links.items()}
+    assert links == dict.fromkeys(["=ha", "ab", "bc", "=hc", "dg"], 100)
+    assert (network.places["d"], network.notes) == (pytest.approx(place(5100)), [])
+    (service,) = plan_replicas(path, iterations=20).services
+    assert (service.assignment["d"], service.unserved) == (("g", 1), [])
+
+
+def test_rings_that_are_each_a_lone_hub_host_their_own_replicas(tmp_path):
+    write_sites(tmp_path / "sites.csv", {"a": 0, "b": 900})
+    write_rings(tmp_path / "rings.csv", plan_cycles(tmp_path / "sites.csv", hubs="all", iterations=5))
+    plan = plan_replicas(tmp_path / "rings.csv", iterations=5)
+    export.draw_plan(tmp_path / "plan.svg", plan)
+    assert (plan.services[0].hosts, plan.cost) == (["a", "b"], 0)
 
 
 def test_guifi_gets_its_optimum():

@@ -10,17 +10,12 @@ import pytest
 
 from rsud.errors import InputError
 from rsud.planning import plan_services
-from rsud.planning.services import model
+from rsud.planning.services import links
+from tests.planning.parts import metres
 from tests.rig import place, shared
 
 PAPER = {"wifi": (100, 30, 300), "svc": (200, 15, 350), "alarm": (300, math.inf, 150)}
 METHODS = ["auto", "ssh", "osshu", "exact"]
-
-
-def metres(a, b):
-    north, east = (math.radians(b[n] - a[n]) / 2 for n in (0, 1))
-    narrowing = math.cos(math.radians(a[0])) * math.cos(math.radians(b[0]))
-    return 2 * 6_371_004 * math.asin(math.sqrt(math.sin(north) ** 2 + narrowing * math.sin(east) ** 2))
 
 
 class Town:
@@ -172,6 +167,15 @@ def test_a_seed_repeats_and_progress_ends_at_one(tmp_path):
     assert told[-1] == 1
 
 
+def test_annealing_brings_a_share_of_a_large_town_nearer_its_bound(tmp_path):
+    draw = random.Random(1)
+    spots = [(draw.uniform(0, 3000), draw.uniform(0, 3000)) for _ in range(5000)]
+    town = Town(tmp_path, [(*at, 5000) for at in spots[:2000]], [(*at, "wifi", 1) for at in spots[2000:]])
+    plan = town.plan(share=0.8, iterations=2000)
+    assert plan.services["wifi"].served >= 2400
+    assert plan.cost <= 1.07 * plan.bound  # without annealing it is 1.085
+
+
 def test_the_file_changes_the_defaults_and_a_sites_columns_change_the_file(tmp_path):
     town = Town(tmp_path, [], [(0, 0, "WiFi", 50), (0, 0, "air", 1)])
     catalog = tmp_path / "services.toml"
@@ -180,12 +184,12 @@ def test_the_file_changes_the_defaults_and_a_sites_columns_change_the_file(tmp_p
     )
     near, far = (",".join(map(str, place(east))) for east in (0, 400))
     town.files[0].write_text(
-        "id,lat,lon,wifi_range_m,wifi_capacity,air_max_boxes,air_cost,capacity,wifi_cots\n"
+        "id,lat,lon,wifi_range_m,wifi_capacity,air_max_boxes,air_cost,cost,wifi_cots\n"
         f"near,{near},,,0,0,99,1\nfar,{far},450,unlimited,,,\n"
     )
     plan = town.plan(services=catalog)
     assert (plan.boxes, plan.cost) == ({"far": ["wifi", "air"]}, 19.5)
-    assert "does not use the column capacity" in plan.notes[0]
+    assert "does not use the column cost" in plan.notes[0]
     assert "did you mean 'wifi_cost'" in plan.notes[1]
 
 
@@ -201,6 +205,9 @@ def test_the_file_changes_the_defaults_and_a_sites_columns_change_the_file(tmp_p
         ({"share": math.nan}, "at most 1"),
         ({"max_boxes": 0}, "from 1 to 100"),
         ({"time_limit": 0}, "above 0"),
+        ({"iterations": 0}, "1 or more"),
+        ({"range_margin_m": -5}, "give metres"),
+        ({"capacity_margin": 15}, "a share below 1"),
     ],
 )
 def test_bad_arguments_are_refused(tmp_path, options, message):
@@ -232,7 +239,7 @@ def test_bad_files_are_refused(tmp_path, name, text, message):
 
 
 def test_too_many_links_are_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(model, "MOST_LINKS", 20)
+    monkeypatch.setattr(links, "MOST_LINKS", 20)
     with pytest.raises(InputError, match="a district at a time"):
         Town.drawn(tmp_path, 0).plan()
 

@@ -1,20 +1,18 @@
-"""The command, its output files, and demand from traffic."""
+"""The command, the RSUs that it plans with, and its output files."""
 
-import csv
 import json
+import re
 
 import pytest
 
+from rsud.errors import InputError
 from rsud.planning import plan_services
 from rsud.planning.services import export
-from tests.rig import REPOSITORY, place, rsud
+from tests.planning.parts import command, metres, rows_of
+from tests.rig import REPOSITORY, place, rsud, write_config, write_sites
 
 EXAMPLE = REPOSITORY / "examples/services"
 FILES = EXAMPLE / "lampposts.csv", EXAMPLE / "demand.csv"
-
-
-def rows_of(path):
-    return list(csv.DictReader(path.read_text().splitlines()))
 
 
 def test_the_json_and_every_file_tell_of_one_plan_that_the_daemon_accepts(tmp_path):
@@ -69,25 +67,80 @@ def test_a_site_keeps_its_own_rsu_columns_and_an_empty_list_has_a_header(tmp_pat
     assert (tmp_path / "left.csv").read_text() == "place,lat,lon,service,demand,reason\n"
 
 
-@pytest.mark.parametrize("every", [1, 2])
-def test_a_feed_asks_for_the_vehicles_in_each_cells_busiest_minutes(tmp_path, every):
-    """Four cars park at one place for five minutes, and then one at another. A table adds its own demand."""
-    here, there = (",".join(map(str, place(east))) for east in (0, 1000))
-    reports = [f"car{n},{t},{here}" for t in range(0, 300, every) for n in range(4)]
-    reports += [f"van,{t},{there}" for t in range(300, 600, every)]
-    (tmp_path / "trace.csv").write_text("\n".join(["id,time,lat,lon", *reports]))
-    (tmp_path / "homes.csv").write_text(f"lat,lon,service,demand\n{here},wifi,3")
-    (tmp_path / "sites.csv").write_text(f"id,lat,lon\nhere,{here}\nthere,{there}")
-    plan = plan_services(tmp_path / "sites.csv", [tmp_path / "trace.csv", tmp_path / "homes.csv"])
-    assert plan.boxes == {"here": ["wifi", "svc"], "there": ["svc"]}
-    assert plan.assignment == [
-        pytest.approx(one, abs=0.011) for one in ({"here": 4}, {"there": 1}, {"here": 3})
-    ]
+@pytest.mark.parametrize("own", [{"range_m": 120, "capacity": 4}, {"Range (m)": 120, "Capacity": 4}])
+def test_a_site_is_planned_with_its_own_range_and_capacity(tmp_path, own):
+    """The cheap sites would do with the paper's 200 m and 15 vehicles."""
+    sites = {
+        "short": {"east": 150, "opening_cost": 1, **own},
+        "small": {"east": 0, "opening_cost": 2, **own},
+        "plain": {"east": 10, "opening_cost": 900, "max_wakes_per_day": 9, "required_within_m": 50},
+    }
+    write_sites(tmp_path / "sites.csv", sites)
+    for demand, chosen, range_m, capacity in (4, "small", 120, 4), (5, "plain", 200, 15):
+        (tmp_path / "demand.csv").write_text("lat,lon,service,demand\n{},{},svc,{}".format(*place(0), demand))
+        plan = plan_services(tmp_path / "sites.csv", tmp_path / "demand.csv", iterations=20)
+        export.write_plan(tmp_path / "plan.csv", plan)
+        (row,) = rows_of(tmp_path / "plan.csv")
+        assert (row["id"], float(row["range_m"]), float(row["capacity"])) == (chosen, range_m, capacity)
+        assert not plan.notes
+    assert (row["max_wakes_per_day"], row["required_within_m"]) == ("9", "50")
 
 
-def test_the_sample_feed_is_served_by_some_of_the_sample_sites():
-    plan = plan_services(
-        REPOSITORY / "config/sites.csv", REPOSITORY / "sim_feeds/night.fcd.xml", iterations=50
-    )
-    assert plan.services["svc"].served == pytest.approx(3, abs=1.5)
-    assert 0 < len(plan.boxes) < 49
+def test_the_configuration_gives_the_rsus_range_and_capacity(tmp_path):
+    config = write_config(tmp_path, {"a": 0}, rsu={"range_m": 320, "capacity": 40})
+    (tmp_path / "demand.csv").write_text("lat,lon,service,demand\n{},{},svc,50".format(*place(310)))
+    plan = plan_services(tmp_path / "sites.csv", tmp_path / "demand.csv", config=config, iterations=5)
+    assert plan.assignment == [{"a": 40}]
+
+
+@pytest.mark.parametrize(
+    ("margin", "chosen"),
+    [((), ["edge"]), (("--range-margin", 20), ["near"]), (("--capacity-margin", 0.1), ["edge", "near"])],
+)
+def test_a_margin_changes_the_plan_but_not_the_rsus_that_it_writes(tmp_path, margin, chosen):
+    write_sites(tmp_path / "sites.csv", {"edge": {"east": 190, "opening_cost": 1}, "near": 170})
+    (tmp_path / "demand.csv").write_text("lat,lon,service,demand\n{},{},svc,14".format(*place(0)))
+    files = tmp_path / "sites.csv", tmp_path / "demand.csv"
+    command("plan", "services", *files, *margin, "--iterations", 20, "--out", tmp_path / "plan.csv")
+    written = [(row["id"], row["range_m"], row["capacity"]) for row in rows_of(tmp_path / "plan.csv")]
+    assert written == [(name, "200.0", "15.0") for name in chosen]
+
+
+def test_a_margin_puts_no_point_out_of_reach(tmp_path):
+    write_sites(tmp_path / "sites.csv", {"edge": 190})
+    (tmp_path / "demand.csv").write_text("lat,lon,service\n{},{},svc".format(*place(0)))
+    plan = plan_services(tmp_path / "sites.csv", tmp_path / "demand.csv", range_margin_m=20, iterations=5)
+    assert (plan.boxes, plan.unserved) == ({"edge": ["svc"]}, [])
+    assert "margin to spare: 1" in plan.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("site", "cause"),
+    [
+        ("47.9,8", r"night.fcd.xml: its demand lies around 47.0.*, 99 km from the nearest site.*same town"),
+        ("8,47", "lat and lon are swapped"),
+        ("47.02,8", "none of these sites has any demand in range"),
+    ],
+)
+def test_poles_that_reach_none_of_the_traffic_are_refused_with_the_cause(tmp_path, site, cause):
+    (tmp_path / "poles.csv").write_text(f"id,lat,lon\na,{site}")
+    files = tmp_path / "poles.csv", REPOSITORY / "sim_feeds/night.fcd.xml"
+    with pytest.raises(InputError, match=cause):
+        command("plan", "services", *files, "--out", tmp_path / "plan.csv")
+    assert not (tmp_path / "plan.csv").exists()
+
+
+def test_one_file_of_another_town_among_several_is_noted(tmp_path):
+    (tmp_path / "far.csv").write_text("lat,lon,service\n48,8,wifi")
+    plan = plan_services(FILES[0], [FILES[1], tmp_path / "far.csv"], iterations=5)
+    assert "far.csv: its demand lies around 48.000, 8.000" in plan.notes[0]
+
+
+def test_the_sample_feed_gets_the_fewest_sites_that_reach_all_its_reports():
+    files = REPOSITORY / "config/sites.csv", REPOSITORY / "sim_feeds/night.fcd.xml"
+    plan, proven = plan_services(*files, iterations=50), plan_services(*files, method="exact")
+    assert plan.cost == proven.bound == 5350 * len(plan.boxes)
+    sites = [(float(row["lat"]), float(row["lon"])) for row in rows_of(files[0]) if row["id"] in plan.boxes]
+    reports = [(float(y), float(x)) for x, y in re.findall(r'x="(.*?)" y="(.*?)"', files[1].read_text())]
+    assert len(reports) == 360
+    assert max(min(metres(report, site) for site in sites) for report in reports) <= 200

@@ -36,6 +36,17 @@ def test_siting_goes_by_the_shapes_and_writes_those_of_the_chosen(tmp_path):
     assert (name, len(shape.polygons[0]), shape.signal[0][0]) == ("far", 2, 6)
 
 
+def test_a_margin_is_kept_from_a_shapes_edge_and_the_configuration_can_name_the_shapes(tmp_path):
+    keys = write(tmp_path, feature("narrow", box(-90, -10, 90, 10)), feature("wide", box(-90, -40, 90, 40)))
+    config = write_config(tmp_path, {"narrow": {"east": 0, "opening_cost": 1}, "wide": 5}, **keys)
+    (tmp_path / "demand.csv").write_text("lat,lon,service\n{},{},svc".format(*place(50)))
+    files = tmp_path / "sites.csv", tmp_path / "demand.csv"
+    for margin_m, chosen in (0, "narrow"), (20, "wide"):
+        assert list(plan_services(*files, config=config, range_margin_m=margin_m, iterations=5).boxes) == [
+            chosen
+        ]
+
+
 def test_other_services_keep_their_circles_and_an_input_is_not_overwritten(tmp_path):
     files, beside = poles(tmp_path, (60, "wifi")), tmp_path / "plan.coverage.geojson"
     (tmp_path / "reach.geojson").rename(beside)

@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 
 
 def replicas(
-    graph: Annotated[Path, typer.Argument(help="An edge list (source, target, weight) or GraphML.")],
+    graph: Annotated[
+        Path, typer.Argument(help="An edge list (source, target, weight), GraphML, or a plan of rings.")
+    ],
     services: Annotated[int, typer.Option(min=1, help="Services to place, one after another.")] = 1,
     method: Annotated[str, typer.Option(help="auto, biased-ils or exact.")] = "auto",
     host_cost: Annotated[

@@ -9,6 +9,7 @@ from rsud.cli.plan.options import Iterations, Out, Plot, TimeLimit
 from rsud.errors import InputError, suggest
 
 if TYPE_CHECKING:
+    from rsud.cli.plan.verify import Check
     from rsud.planning.services.plan import ServicePlan
 
 _MOST_ROWS = 30
@@ -35,9 +36,17 @@ def services(
     share: Annotated[
         float | None, typer.Option(help="The part of each service's demand to serve.  [default: 1]")
     ] = None,
-    config: Annotated[
-        Path | None, typer.Option("--config", "-c", help="A configuration, for a feed's formats and origin.")
+    range_margin: Annotated[
+        float | None, typer.Option(help="Plan as if ranges were this many metres shorter.  [default: 0]")
     ] = None,
+    capacity_margin: Annotated[
+        float | None, typer.Option(help="Plan as if boxes had this share less capacity.  [default: 0]")
+    ] = None,
+    config: Annotated[
+        Path | None,
+        typer.Option("--config", "-c", help="A daemon's configuration, for the feeds and the RSUs."),
+    ] = None,
+    check: Annotated[bool, typer.Option(help="Simulate each feed on the plan's RSUs.")] = True,
     time_limit: TimeLimit = None,
     iterations: Iterations = None,
     seed: Seed = 0,
@@ -83,11 +92,18 @@ def services(
             order=order,
             max_boxes=max_boxes,
             share=share,
+            range_margin_m=range_margin,
+            capacity_margin=capacity_margin,
             config=config,
             time_limit=time_limit,
             iterations=iterations,
             seed=seed,
             progress=advance,
+        )
+    if out and not plan.boxes and (lost := [one for one in plan.unserved if one.reason != "beyond_share"]):
+        raise InputError(
+            f"{sites}: none of these sites has any demand in range, such as that of {lost[0].place}, "
+            f"so {out} is not written: add sites, or check their ranges"
         )
     if out and (beside := export.write_plan(out, plan, out_service)):
         say(printable(f"{beside} has the shapes of these sites: name it as `coverage` in the configuration."))
@@ -95,17 +111,48 @@ def services(
         export.write_unserved(unserved, plan)
     if plot:
         export.draw_plan(plot, plan)
+    checks, warnings = _checked(plan) if check and plan.brief.feeds else ([], [])
+    notes = plan.notes + warnings
     if as_json:
         parts = {
             "services": {name: asdict(supply) for name, supply in plan.services.items()},
             "unserved": [asdict(one) for one in plan.unserved],
+            "checks": [asdict(one) for one in checks],
         }
-        about = {"method": method, "order": plan.order, "notes": plan.notes, "seconds": plan.seconds}
+        about = {"method": method, "order": plan.order, "notes": notes, "seconds": plan.seconds}
         print_json({"cost": plan.cost, "bound": plan.bound, "boxes": plan.boxes, **parts, **about})
     else:
         _print_plan(plan)
-    for note in plan.notes:
+        _print_checks(checks)
+    for note in notes:
         say(printable(note))
+
+
+def _checked(plan: "ServicePlan") -> tuple[list["Check"], list[str]]:
+    from rsud.cli.plan.verify import check_plan, warning
+
+    with compile_notice(), progress("Checking the plan") as advance:
+        checks = [check for feed in plan.brief.feeds if (check := check_plan(plan, feed, advance))]
+    return checks, [text for check in checks if (text := warning(check, plan))]
+
+
+def _print_checks(checks: list["Check"]) -> None:
+    def percent(share: float | None) -> str:
+        return "-" if share is None else f"{share:.2%}"
+
+    rows = [
+        (
+            one.feed,
+            percent(one.served),
+            one.out_of_range,
+            f"{one.rsus_on:.1f} of {one.rsus}",
+            percent(one.saved),
+        )
+        for one in checks
+    ]
+    if rows:
+        print()
+        print_table(rows, ("simulated", "reports served", "out of range", "RSUs on", "energy saved"))
 
 
 def _print_plan(plan: "ServicePlan") -> None:

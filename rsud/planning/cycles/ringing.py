@@ -11,11 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from rsud.arrays import Ints
-from rsud.errors import InputError, require, suggest
+from rsud.errors import InputError, require
 from rsud.planning.cycles import exact
 from rsud.planning.cycles.model import Model, Progress, costs_of, new_model, rings_of
 from rsud.planning.cycles.nodes import Nodes, check_size, read_site_nodes
 from rsud.planning.cycles.tsplib import is_tsplib, read_tsplib
+from rsud.planning.limits import check_method_and_limits
 from rsud.text import read_text
 
 SECONDS = {"auto": 10.0, "grasp-plm": 300.0, "exact": 300.0}  # each method's default limit
@@ -42,7 +43,7 @@ class CyclePlan:
     """No plan costs less. None if the method proves nothing."""
     rings: list[Ring]
     unused: list[str]
-    """The candidate hubs that stay closed."""
+    """The candidate hubs that no ring visits."""
     notes: list[str]
     seconds: float
     nodes: Nodes = field(repr=False)
@@ -80,14 +81,9 @@ def plan_cycles(
     Raises:
         InputError: the file or an argument cannot be used.
     """
-    if method not in SECONDS:
-        raise InputError(f"unknown method {method!r}: {suggest(method, SECONDS)}")
+    check_method_and_limits(method, SECONDS, time_limit, iterations)
     if not (0 <= opening_cost <= 1e12 and 0 <= assignment_weight <= 1e6):
         raise InputError("the opening cost must be from 0 to 1e12, and the assignment weight from 0 to 1e6")
-    if (time_limit is not None and not 0 < time_limit < math.inf) or (
-        iterations is not None and iterations < 1
-    ):
-        raise InputError("time_limit and iterations must be numbers above 0")
     text = read_text(path := Path(file))
     nodes = read_tsplib(path, text) if is_tsplib(path, text) else read_site_nodes(path, hubs is None)
     candidates, sites = _roles(nodes, nodes.hubs if hubs is None else hubs)
@@ -108,6 +104,7 @@ def plan_cycles(
         notes.append("The time ran out before the last iteration: raise --time-limit.")
     if bound is not None and bound < cost * (1 - 1e-6):
         notes.append("The time ran out before the plan was proven the best: raise --time-limit.")
+    used.update(site for ring in rings for site in ring.sites)  # with "all", a candidate is a site too
     unused = [name for name in names[: m.hubs] if name not in used]
     return CyclePlan(cost, bound, rings, unused, notes, time.monotonic() - began, nodes)
 

@@ -29,7 +29,7 @@ def draw_plan(path: Path, plan: ReplicaPlan) -> None:
         from matplotlib.collections import LineCollection
 
         spots = _on_map(network) if 2 * len(network.places) > len(network.index) else _in_circles(network)
-        axes.add_collection(LineCollection(list(spots[list(network.links)]), color="0.75", linewidth=0.5))
+        axes.add_collection(LineCollection(list(spots[network.ends()]), color="0.75", linewidth=0.5))
         axes.scatter(spots[:, 0], spots[:, 1], s=6, color="0.45", zorder=2)
         for number, service in enumerate(plan.services, 1):
             hosts = spots[[network.index[host] for host in service.hosts]]

@@ -1,4 +1,4 @@
-"""A network, read from an edge list or from GraphML."""
+"""A network, read from an edge list, from GraphML, or from the rings that `rsud plan cycles` wrote."""
 
 import io
 import re
@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rsud.errors import InputError, require, suggest
+from rsud.planning.replicas.rings import read_stops
 from rsud.tables import POSITION, Aliases, Row, column_names, csv_rows, find_header, parse_number
 from rsud.text import read_guessing
 
@@ -31,17 +33,22 @@ class Network:
     index: dict[str, int] = field(default_factory=dict)
     links: dict[tuple[int, int], float] = field(default_factory=dict)
     places: dict[str, tuple[float, float]] = field(default_factory=dict)  # lat and lon, where known
+    hubs: set[str] = field(default_factory=set)  # of rings: these can host however few links they have
     weighted: bool = False
     notes: list[str] = field(default_factory=list)
 
     def number(self, name: str) -> int:
         return self.index.setdefault(name, len(self.index))
 
+    def ends(self) -> NDArray[np.int32]:
+        """The two nodes of each link."""
+        return np.array(list(self.links), np.int32).reshape(-1, 2)
+
     def matrix(self) -> Any:
         """The weights as a symmetric sparse matrix."""
-        one, other = np.array(list(self.links), np.int32).T
+        one, other = self.ends().T
         ends = np.concatenate([one, other]), np.concatenate([other, one])
-        weights = np.tile(list(self.links.values()), 2)
+        weights = np.tile(np.array(list(self.links.values()), np.float64), 2)
         return require("scipy.sparse", "plan").csr_array((weights, ends), shape=(len(self.index),) * 2)
 
 
@@ -50,9 +57,12 @@ def read_network(path: Path, weight: str | None = None, hops: bool = False) -> N
     (text, is_guessed), network = read_guessing(path), Network(path)
     if is_guessed:
         network.notes.append("The file is read as Windows-1252. If names look wrong, save it as UTF-8.")
-    if text.startswith(("PK\x03\x04", "{")) or "\0" in text:
+    if stops := read_stops(path, text):
+        rows = list(_rings(network, stops))
+    elif text.startswith(("PK\x03\x04", "{")) or "\0" in text:
         raise InputError(f"{path}: this is JSON or binary data: save the links as CSV (source, target)")
-    rows = list(_graphml(network, text) if text.lstrip().startswith("<") else _edge_list(network, text))
+    else:
+        rows = list(_graphml(network, text) if text.lstrip().startswith("<") else _edge_list(network, text))
     if len(rows) > MOST_LINKS:
         raise InputError(f"{path}: it has over {MOST_LINKS:,} links: split the network")
     column = (weight or "weight").lower()
@@ -67,9 +77,9 @@ def read_network(path: Path, weight: str | None = None, hops: bool = False) -> N
         value = row.number(column) if network.weighted else 1.0
         if one != other:
             network.links[one, other] = min(value, network.links.get((one, other), value))
-    if not network.links:
+    if not (network.links or network.hubs):
         raise InputError(f"{path}: it has no link between two nodes: list one a line, as source,target")
-    if spare := len(rows) - len(network.links):
+    if not stops and (spare := len(rows) - len(network.links)):
         network.notes.append(f"Links that repeat another, or join a node to itself, add nothing: {spare}.")
     if twins := _look_alikes(network):
         network.notes.append(f"Names that look alike count as different nodes: {', '.join(twins[:10])}.")
@@ -81,6 +91,19 @@ def _look_alikes(network: Network) -> list[str]:
     first: dict[str, str] = {}
     pairs = ((first.setdefault(unicodedata.normalize("NFKC", n).casefold(), n), n) for n in network.index)
     return [f"{one[:40]!r} and {other[:40]!r}" for one, other in pairs if one != other]
+
+
+def _rings(network: Network, stops: list[Row]) -> Iterator[Row]:
+    """Each stop of a ring has a link to the next. A hub that stayed closed is no part of the network."""
+    for stop in stops:
+        name, role = stop.text("node"), stop.text("role").lower()
+        if role == "unused":
+            continue
+        if role == "hub":
+            network.hubs.add(name)
+        if stop.text("lat"):
+            network.places[name] = stop.position()
+        yield Row(stop.path, stop.place, stop.cells | {"source": name, "target": stop.text("next")})
 
 
 def _edge_list(network: Network, text: str) -> Iterator[Row]:

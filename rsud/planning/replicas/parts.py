@@ -36,6 +36,7 @@ def split(network: Network, host_cost: float) -> tuple[list[Part], int]:
     graphs, matrix = require("scipy.sparse.csgraph", "plan"), network.matrix()
     count, label = graphs.connected_components(matrix, directed=False)
     can_host = np.diff(matrix.indptr) > 1
+    can_host[[network.index[hub] for hub in network.hubs]] = True
     if not can_host.any():
         raise InputError(f"{network.path}: no node has more than one link, so none can host: add the others")
     if (pairs := np.bincount(label)[label[can_host]].sum()) > MOST_PAIRS:
@@ -48,6 +49,6 @@ def split(network: Network, host_cost: float) -> tuple[list[Part], int]:
             links = matrix[nodes][:, nodes]
             hops = graphs.dijkstra(links, indices=hosts, unweighted=True)
             distance = graphs.dijkstra(links, indices=hosts) if network.weighted else hops
-            closeness = (len(nodes) - 1) / hops.sum(axis=1)
+            closeness = (len(nodes) - 1) / np.maximum(hops.sum(axis=1), 1)
             parts.append(Part(nodes, nodes[hosts], host_cost * closeness, hops, distance))
     return parts, count

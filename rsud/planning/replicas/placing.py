@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from rsud.arrays import Ints
-from rsud.errors import InputError, suggest
+from rsud.errors import InputError
+from rsud.planning.limits import check_method_and_limits
 from rsud.planning.replicas.baselines import Baselines, Figures, figures_of
 from rsud.planning.replicas.network import Network, read_network
 from rsud.planning.replicas.parts import Part, split
@@ -61,7 +62,7 @@ def plan_replicas(
     """Choose the hosts of each service's replicas.
 
     Args:
-        graph: an edge list or a GraphML file.
+        graph: an edge list, a GraphML file, or the rings that `rsud plan cycles --out` wrote.
         method: `auto`, `biased-ils` or `exact`.
         host_cost: a replica costs this times its host's closeness centrality.
         weight: the links' column or attribute that clients pay. By default `weight`, or else hops.
@@ -73,12 +74,9 @@ def plan_replicas(
     Raises:
         InputError: the file or an argument cannot be used.
     """
-    if method not in METHODS:
-        raise InputError(f"unknown method {method!r}: {suggest(method, METHODS)}")
+    check_method_and_limits(method, METHODS, time_limit, iterations)
     if services < 1 or not 0 <= host_cost <= 1e12:
         raise InputError("services must be 1 or more, and the host cost from 0 to 1e12")
-    if time_limit is not None and not 0 < time_limit < math.inf:
-        raise InputError("time_limit must be a number above 0")
     if weight and hops:
         raise InputError("clients pay either hops or a weight: ask for one of them")
     network = read_network(Path(graph), weight, hops)

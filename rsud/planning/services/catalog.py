@@ -1,7 +1,8 @@
 """The services on offer. The defaults are those of Hoekstra and Phillipson."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from msgspec import Meta, field
 from msgspec.structs import replace
@@ -25,6 +26,9 @@ class Service(Section, frozen=True):
     capacity: Annotated[float, Meta(gt=0)] = float("inf")
     max_boxes: Annotated[int, Meta(ge=1, le=MOST_BOXES)] = 1
     share: Annotated[float, Meta(gt=0, le=1)] = 1.0
+    # The margins are for planning only: the plan's files have the real range and capacity.
+    range_margin_m: Annotated[float, Meta(ge=0, le=LONGEST_RANGE_M)] = 0.0
+    capacity_margin: Annotated[float, Meta(ge=0, lt=1)] = 0.0
 
 
 class Catalog(Section, frozen=True):
@@ -32,28 +36,48 @@ class Catalog(Section, frozen=True):
     services: dict[Name, Service] = field(default_factory=dict)
 
 
-def read_catalog(path: Path | None, max_boxes: int | None = None, share: float | None = None) -> Catalog:
-    """The paper's services, with what the file and then the arguments change. Names are in lower case."""
+def read_catalog(
+    path: Path | None,
+    rsu: Mapping[str, float] = {},
+    *,
+    max_boxes: int | None = None,
+    share: float | None = None,
+    range_margin_m: float | None = None,
+    capacity_margin: float | None = None,
+) -> Catalog:
+    """The paper's services, changed in turn by a daemon's `rsu` keys, the file and the arguments.
+
+    Names are in lower case.
+    """
     if max_boxes is not None and max_boxes not in range(1, MOST_BOXES + 1):
         raise InputError(f"max_boxes is {max_boxes}: it must be a whole number from 1 to {MOST_BOXES}")
     if share is not None and not 0 < share <= 1:
         raise InputError(f"share is {share:g}: it must be above 0 and at most 1, such as 0.95")
-    catalog = _from_file(path)
-    services = {
-        name: replace(one, max_boxes=max_boxes or one.max_boxes, share=share or one.share)
-        for name, one in catalog.services.items()
+    if range_margin_m is not None and not 0 <= range_margin_m <= LONGEST_RANGE_M:
+        raise InputError(f"the range margin is {range_margin_m:g}: give metres from 0 to {LONGEST_RANGE_M:g}")
+    if capacity_margin is not None and not 0 <= capacity_margin < 1:
+        raise InputError(f"the capacity margin is {capacity_margin:g}: give a share below 1, such as 0.15")
+    given: dict[str, Any] = {
+        "max_boxes": max_boxes,
+        "share": share,
+        "range_margin_m": range_margin_m,
+        "capacity_margin": capacity_margin,
     }
-    return replace(catalog, services=services)
+    changes = {key: value for key, value in given.items() if value is not None}
+    catalog = _from_file(path, _PAPER | {VEHICLES: {**_PAPER[VEHICLES], **rsu}})
+    return replace(
+        catalog, services={name: replace(one, **changes) for name, one in catalog.services.items()}
+    )
 
 
-def _from_file(path: Path | None) -> Catalog:
+def _from_file(path: Path | None, defaults: dict[str, dict[str, float]]) -> Catalog:
     table = read_toml(path) if path else {}
     if isinstance(given := table.get("services", {}), dict):
-        merged = table["services"] = dict(_PAPER)
+        merged = table["services"] = dict(defaults)
         if len({name.lower() for name in given}) < len(given):
             raise InputError(f"{path}: two services differ only in case: rename one")
         for name, keys in given.items():
-            known = _PAPER.get(name.lower(), {})
+            known = defaults.get(name.lower(), {})
             merged[name.lower()] = known | keys if isinstance(keys, dict) else keys
         if len(merged) > MOST_SERVICES:
             raise InputError(f"{path}: that makes {len(merged)} services: plan at most {MOST_SERVICES}")

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from rsud.network.sites import COLUMNS
 from rsud.planning.coverage_file import coverage_beside, write_coverage
 from rsud.planning.output import TABLES, Record, check_output, figure, write_table, write_whole
 from rsud.planning.services.catalog import VEHICLES
 from rsud.planning.services.plan import ServicePlan
 
-_RSU_COLUMNS = ("range_m", "capacity", "wake_s", "on_watts", "sleep_watts", "always_on")
+_PASSED_ON = [name for name in COLUMNS if name not in ("id", "lat", "lon", "range_m", "capacity")]
 
 
 def write_plan(path: Path, plan: ServicePlan, service: str | None = None) -> Path | None:
@@ -44,19 +45,24 @@ def _write(path: Path, plan: ServicePlan, rows: list[Record], header: str) -> No
 
 
 def _row(plan: ServicePlan, name: str, service: str | None) -> Record:
-    """As an RSU the site has the range and capacity of one of its services, unless it came with its own."""
+    """As an RSU the site has the real range and capacity of one of its services, with no margin taken off."""
     posts, names, boxes = plan.brief.posts, list(plan.brief.catalog.services), plan.boxes[name]
     n, radio = posts.sites.index[name], service or (VEHICLES if VEHICLES in boxes else boxes[0])
-    capacity = float(posts.capacity[n, names.index(radio)] * boxes.count(radio))
+    range_m, capacity = (float(each[n, names.index(radio)]) for each in (posts.range_m, posts.capacity))
+    if radio == VEHICLES:
+        range_m, capacity = (
+            posts.rows[n].number("range_m", range_m),
+            posts.rows[n].number("capacity", capacity),
+        )
     return {
         "id": name,
         "lat": float(posts.sites.lat[n]),
         "lon": float(posts.sites.lon[n]),
         "services": " ".join(boxes),
         "cost": float(posts.opening[n] + sum(posts.cost[n, names.index(box)] for box in boxes)),
-        "range_m": float(posts.range_m[n, names.index(radio)]),
-        "capacity": capacity if math.isfinite(capacity) else None,
-        **{column: given for column in _RSU_COLUMNS if (given := posts.rows[n].text(column))},
+        "range_m": range_m,
+        "capacity": capacity * boxes.count(radio) if math.isfinite(capacity) else None,
+        **{column: given for column in _PASSED_ON if (given := posts.rows[n].text(column))},
     }
 
 

@@ -3,7 +3,9 @@
 import math
 import re
 from dataclasses import dataclass, replace
+from itertools import accumulate, filterfalse
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +27,7 @@ _TERMS = ("range_m", "capacity", "cost", "max_boxes")
 
 @dataclass(frozen=True, eq=False)
 class Posts:
-    """Candidate sites. The four arrays after `opening` have a row per site and a column per service."""
+    """Candidate sites. From `range_m` to `max_boxes` there is a row per site and a column per service."""
 
     sites: rsus.Sites  # with a coverage file, these have the reach of the service `shaped`
     rows: list[Row]
@@ -34,8 +36,18 @@ class Posts:
     capacity: Floats
     cost: Floats
     max_boxes: Floats
+    range_margin_m: Floats  # this and the next: per service
+    capacity_margin: Floats
     shaped: int | None  # the service whose reach a coverage file gives
     notes: list[str]
+
+
+class Moment(NamedTuple):
+    """Where one feed's vehicles are at one time."""
+
+    feed: range  # the points that are the feed's cells
+    cell: Ints  # those that hold vehicles, counted from the feed's first
+    amount: Floats  # the demand in each of these
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +57,16 @@ class Demand:
     lon: Floats
     service: Ints
     amount: Floats
+    outline: Floats  # [point, corner, lat or lon]: the outermost four places that a point stands for
+    moments: list[Moment]
     notes: list[str]
+
+    def at(self, moment: Moment) -> Floats:
+        """The demand of each point at that moment. The points of other files keep their `amount`."""
+        amount = self.amount.copy()
+        amount[moment.feed.start : moment.feed.stop] = 0
+        amount[moment.feed.start + moment.cell] = moment.amount
+        return amount
 
 
 def read_posts(path: Path, catalog: Catalog, coverage: Path | None = None) -> Posts:
@@ -62,7 +83,10 @@ def read_posts(path: Path, catalog: Catalog, coverage: Path | None = None) -> Po
         shaped = list(catalog.services).index(VEHICLES)
         sites = replace(sites, range_m=range_m[:, shaped].copy()).with_shapes(coverage)
     notes = _unused(path, rows, catalog)
-    return Posts(sites, rows, opening, range_m, capacity, cost, max_boxes, shaped, notes)
+    margins = np.array([(one.range_margin_m, one.capacity_margin) for one in catalog.services.values()])
+    return Posts(
+        sites, rows, opening, range_m, capacity, cost, max_boxes, margins[:, 0], margins[:, 1], shaped, notes
+    )
 
 
 def _unused(path: Path, rows: list[Row], catalog: Catalog) -> list[str]:
@@ -73,7 +97,7 @@ def _unused(path: Path, rows: list[Row], catalog: Catalog) -> list[str]:
     return [
         f"{path}: the plan does not use the column {column}: "
         + (f"name it for its service, such as svc_{column}." if column in _TERMS else suggest(column, known))
-        for column in sorted(filled.difference(known))
+        for column in sorted(filled.difference(known, rsus.COLUMNS))
         if column in _TERMS or column.startswith(starts)
     ]
 
@@ -83,9 +107,14 @@ def _terms(row: Row, name: str, service: Service) -> tuple[float, ...]:
     if boxes % 1:
         raise row.error(f"{name}_max_boxes is {boxes:g}: it must be a whole number")
     unlimited = row.text(f"{name}_capacity").lower() in ("inf", "unlimited")
+    ranges = [row.number(f"{name}_range_m", math.nan, low=1, high=LONGEST_RANGE_M)]
+    capacities = [math.inf if unlimited else row.number(f"{name}_capacity", math.nan)]
+    if name == VEHICLES:  # the columns of a sites file describe the RSU, and a plan cannot count on more
+        ranges.append(row.number("range_m", math.nan))
+        capacities.append(row.number("capacity", math.nan))
     return (
-        row.number(f"{name}_range_m", service.range_m, low=1, high=LONGEST_RANGE_M),
-        math.inf if unlimited else row.number(f"{name}_capacity", service.capacity),
+        min(filterfalse(math.isnan, ranges), default=service.range_m),
+        min(filterfalse(math.isnan, capacities), default=service.capacity),
         row.number(f"{name}_cost", service.cost, high=1e9),
         boxes,
     )
@@ -105,6 +134,8 @@ def read_demand(path: Path, catalog: Catalog) -> Demand:
         lon,
         np.array([_service(row, numbers) for row in rows]),
         np.array([row.number("demand", default, high=MOST_DEMAND) for row in rows]),
+        np.repeat(np.column_stack([lat, lon])[:, None], 4, axis=1),
+        [],
         [],
     )
 
@@ -112,12 +143,20 @@ def read_demand(path: Path, catalog: Catalog) -> Demand:
 def joined(parts: list[Demand]) -> Demand:
     if not 0 < (count := sum(len(part.places) for part in parts)) <= MOST_POINTS:
         raise InputError(f"the demand has {count} points: give from 1 to {MOST_POINTS}")
+    firsts = accumulate((len(part.places) for part in parts), initial=0)
+    moments = [
+        moment._replace(feed=range(first, first + len(moment.feed)))
+        for part, first in zip(parts, firsts, strict=False)
+        for moment in part.moments
+    ]
     return Demand(
         [place for part in parts for place in part.places],
         np.concatenate([part.lat for part in parts]),
         np.concatenate([part.lon for part in parts]),
         np.concatenate([part.service for part in parts]),
         np.concatenate([part.amount for part in parts]),
+        np.concatenate([part.outline for part in parts]),
+        moments,
         [note for part in parts for note in part.notes],
     )
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsud.arrays import Ints
+from rsud.config import Config
 from rsud.planning.services.catalog import Catalog
 from rsud.planning.services.coverage import Duty, Unserved, unserved
 from rsud.planning.services.flow import new_flow
@@ -28,6 +29,8 @@ class Brief(NamedTuple):
     posts: Posts
     demand: Demand
     paths: list[Path]
+    feeds: list[Path]  # those of them that are traffic
+    config: Config
 
 
 @dataclass(frozen=True)

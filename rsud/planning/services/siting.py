@@ -11,13 +11,17 @@ from pathlib import Path
 
 import numpy as np
 
-from rsud.config import default_config, load_config
+from rsud.config import Config, default_config, load_config
+from rsud.config.load import read_toml
 from rsud.errors import InputError, require, suggest
+from rsud.planning.limits import check_method_and_limits, share_used_of
+from rsud.planning.services.building import build_model
 from rsud.planning.services.catalog import VEHICLES, read_catalog
 from rsud.planning.services.coverage import duty
-from rsud.planning.services.inputs import joined, read_demand, read_posts
+from rsud.planning.services.inputs import Demand, Posts, joined, read_demand, read_posts
 from rsud.planning.services.joint import load_kernels, search_jointly
-from rsud.planning.services.model import build_model
+from rsud.planning.services.links import find_links, why_elsewhere
+from rsud.planning.services.moving import moving_loads
 from rsud.planning.services.plan import Brief, ServicePlan, describe
 from rsud.planning.services.programs import Order, exact, sequential
 from rsud.planning.services.traffic import is_feed, read_traffic
@@ -39,6 +43,8 @@ def plan_services(
     order: str | Sequence[str] | None = None,
     max_boxes: int | None = None,
     share: float | None = None,
+    range_margin_m: float | None = None,
+    capacity_margin: float | None = None,
     config: File | None = None,
     time_limit: float | None = None,
     iterations: int | None = None,
@@ -56,7 +62,9 @@ def plan_services(
         order: for `osshu`, the services in turn, or `best` to try every order.
         max_boxes: the boxes of one service that a site may have, for every service.
         share: the part of its demand that must be served, for every service.
-        config: a daemon's configuration, for the formats and limits of a feed.
+        range_margin_m: plan as if every range were this much shorter.
+        capacity_margin: plan as if every box had this share less capacity.
+        config: a daemon's configuration, for a feed's formats and the RSUs' range and capacity.
         time_limit: seconds for the whole call, but for loading the kernels and reading feeds.
         iterations: a limit on the work of `auto`. With no time limit, a seed then repeats.
         progress: is told what share is done, perhaps from another thread.
@@ -64,52 +72,92 @@ def plan_services(
     Raises:
         InputError: a file or an argument cannot be used.
     """
-    _check(method, order, time_limit, iterations)
-    began, catalog = time.monotonic(), read_catalog(Path(services) if services else None, max_boxes, share)
+    check_method_and_limits(method, METHODS, time_limit, iterations)
+    _check_options(method, order, iterations)
+    began, settings = time.monotonic(), load_config(Path(config)) if config else default_config()
+    catalog = read_catalog(
+        Path(services) if services else None,
+        _rsu_keys(Path(config), settings) if config else {},
+        max_boxes=max_boxes,
+        share=share,
+        range_margin_m=range_margin_m,
+        capacity_margin=capacity_margin,
+    )
+    if Path(settings.sites).resolve() == Path(sites).resolve():
+        coverage = coverage or settings.coverage
     posts = read_posts(Path(sites), catalog, Path(coverage) if coverage else None)
     paths = [Path(demand)] if isinstance(demand, str | PathLike) else [Path(name) for name in demand]
     tables = {path: read_demand(path, catalog) for path in paths if not is_feed(path)}
-    spent, settings = time.monotonic() - began, load_config(Path(config)) if config else default_config()
-    points = joined([tables.get(path) or read_traffic(path, catalog, settings) for path in paths])
+    spent = time.monotonic() - began
+    parts = [tables.get(path) or read_traffic(path, catalog, settings) for path in paths]
+    points = joined(parts)
+    notes = posts.notes + points.notes + _far_files(posts, dict(zip(paths, parts, strict=True)))
     orders = _orders(list(catalog.services), np.unique(points.service).tolist(), order)
-    require("scipy.spatial", "plan")
     load_kernels()
 
-    began = time.monotonic() - spent
+    began, search_seconds = time.monotonic() - spent, min(2 + len(points.places) / 200, 50)
     if time_limit is None and iterations is None:
-        time_limit = min(2 + len(points.places) / 200, 50) if method == "auto" else PROGRAM_SECONDS
+        time_limit = search_seconds if method == "auto" else PROGRAM_SECONDS
     budget = Budget(began + (time_limit or math.inf), iterations or math.inf)
-    whole, unit = build_model(posts, points)
-    task = duty(whole, np.array([service.share for service in catalog.services.values()]))
+    links = find_links(posts, points)
+    whole, unit = build_model(posts, points, links)
+    shares = np.array([service.share for service in catalog.services.values()])
+    task, loads = duty(whole, shares), moving_loads(whole, points, unit, shares)
     with _reporting(budget, progress):
+        first = budget.part(0.3 if method == "auto" else 0.7) if loads else budget
         if method == "auto":
-            answer = search_jointly(task.model, budget, seed)
+            answer = search_jointly(task.model, first, seed)
         elif method == "exact":
-            answer = exact(task.model, budget.deadline, seed)
+            answer = exact(task.model, first.deadline, seed)
         else:
-            answer = sequential(task.model, orders, method == "osshu", budget.deadline, seed)
-    notes = posts.notes + points.notes
+            answer = sequential(task.model, orders, method == "osshu", first.deadline, seed)
+        if method != "auto":
+            budget.deadline = min(budget.deadline, time.monotonic() + search_seconds)
+        budget.used = first.used
+        for load in loads:
+            answer = load.carry(answer, budget, seed)
+    names = list(catalog.services)
+    notes += [note for load in loads if (note := load.overflow_note(answer.boxes, names[load.service]))]
+    if links.without_margin:
+        notes.append(
+            f"Points that no site reaches with the range margin to spare: {links.without_margin}. "
+            "They are planned without it."
+        )
     if coverage and posts.shaped not in points.service:
         notes.append(f"{coverage}: it changes nothing: it is for {VEHICLES}, which no point asks for.")
     if not answer.finished:
         notes.append(f"The time limit cut {method} short: a longer one may give another plan.")
-    brief = Brief(
-        catalog, posts, points, [Path(name) for name in (sites, *paths, services, coverage, config) if name]
-    )
+    inputs = [Path(name) for name in (sites, *paths, services, coverage, config) if name]
+    brief = Brief(catalog, posts, points, inputs, [path for path in paths if path not in tables], settings)
     return describe(brief, task, unit, answer, notes, time.monotonic() - began)
 
 
-def _check(method: str, order: object, time_limit: float | None, iterations: int | None) -> None:
-    if method not in METHODS:
-        raise InputError(f"unknown method {method!r}: {suggest(method, METHODS)}")
+def _check_options(method: str, order: object, iterations: int | None) -> None:
     if order is not None and method != "osshu":
         raise InputError(f"{method} takes the services in no order: leave the order out, or use osshu")
-    if iterations is not None and (method != "auto" or iterations < 1):
-        raise InputError("iterations must be 1 or more, and limit only the method auto: use a time limit")
-    if time_limit is not None and not 0 < time_limit < math.inf:
-        raise InputError("time_limit must be a number above 0")
+    if iterations is not None and method != "auto":
+        raise InputError("iterations limit only the method auto: use a time limit")
+    require("scipy.spatial", "plan")
     if method != "auto":
         require("highspy", "exact")
+
+
+def _rsu_keys(path: Path, settings: Config) -> dict[str, float]:
+    """The RSUs' range and capacity, where the configuration states them."""
+    stated = read_toml(path).get("rsu", {})
+    return {
+        key: value
+        for key in ("range_m", "capacity")
+        if key in stated and (value := getattr(settings.rsu, key))
+    }
+
+
+def _far_files(posts: Posts, parts: dict[Path, Demand]) -> list[str]:
+    """A note on each file of demand that is of another place than the sites. If all are, that is an error."""
+    causes = [f"{path}: {cause}" for path, part in parts.items() if (cause := why_elsewhere(posts, part))]
+    if len(causes) == len(parts):
+        raise InputError(causes[0])
+    return [f"{cause}." for cause in causes]
 
 
 def _orders(names: list[str], needed: list[int], order: str | Sequence[str] | None) -> list[Order]:
@@ -132,12 +180,11 @@ def _orders(names: list[str], needed: list[int], order: str | Sequence[str] | No
 @contextmanager
 def _reporting(budget: Budget, progress: Progress) -> Iterator[None]:
     """Tell how much of the budget is gone. That takes a thread, since HiGHS returns only at its end."""
-    began, done = time.monotonic(), threading.Event()
+    share_used, done = share_used_of(budget), threading.Event()
 
     def tell() -> None:
         while not done.wait(0.25):
-            gone = (time.monotonic() - began) / max(budget.deadline - began, 1e-3)
-            progress(min(max(gone, budget.used / budget.iterations), 1.0))
+            progress(share_used())
 
     thread = threading.Thread(target=tell, daemon=True)
     thread.start()

@@ -1,0 +1,123 @@
+"""Which boxes can serve which points."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rsud.arrays import Flags, Floats, Ints
+from rsud.errors import InputError, require
+from rsud.geo import METRES_PER_DEGREE
+from rsud.network.coverage import Coverage
+from rsud.planning.services.inputs import Demand, Posts
+
+MOST_LINKS = 10_000_000
+FINEST = 1e-6  # of demand
+_EARTH_M = math.degrees(METRES_PER_DEGREE)
+_ELSEWHERE_M = 2000.0  # demand that is this far beyond every site's range belongs to another place
+_COMPASS = np.exp(2j * np.pi * np.arange(8) / 8)
+# How well a site reaches a point: its centre, also its outline, or all that with the margin to spare.
+_CENTRE, _OUTLINE, _WITH_MARGIN = range(3)
+
+
+class Links(NamedTuple):
+    slot: Ints  # ascending
+    point: Ints
+    without_margin: int  # how many points are in range, but nowhere with the margin to spare
+
+
+def find_links(posts: Posts, demand: Demand) -> Links:
+    """Link each point to the sites that reach it best, so that a margin never puts a point out of reach."""
+    tree_of = require("scipy.spatial", "plan").KDTree
+    services = posts.cost.shape[1]
+    sites, points = _in_space(posts.sites.lat, posts.sites.lon), _in_space(demand.lat, demand.lon)
+    none = np.zeros(0, np.int64)
+    parts, count = [(none, none, none)], 0
+    for service in range(services):
+        wanted = np.flatnonzero((demand.service == service) & (demand.amount > 0))
+        able = np.flatnonzero((posts.max_boxes[:, service] > 0) & (posts.capacity[:, service] >= FINEST))
+        tree, reach = tree_of(points[wanted]), _Reach(posts, service)
+        for some in np.array_split(able, len(able) * len(wanted) // MOST_LINKS + 1):
+            found = tree.query_ball_point(sites[some], _chord(reach.radius_m[some]))
+            site = np.repeat(some, [len(near) for near in found])
+            near = wanted[np.fromiter(itertools.chain.from_iterable(found), np.int64)]
+            if reach.shapes:
+                is_reached = reach.holds(site, demand.lat[near], demand.lon[near])
+                site, near = site[is_reached], near[is_reached]
+            if (count := count + len(site)) > MOST_LINKS:
+                raise InputError(
+                    f"{posts.rows[0].path}: over {MOST_LINKS} pairs of a site and a point are in range: "
+                    "merge nearby points, or plan a district at a time"
+                )
+            parts.append((site * services + service, near, reach.grade(site, near, demand)))
+    slot, point, grade = map(np.concatenate, zip(*parts, strict=True))
+    best = np.full(len(points), -1)
+    np.maximum.at(best, point, grade)
+    kept = np.flatnonzero(grade == best[point])
+    kept = kept[np.argsort(slot[kept], kind="stable")]
+    has_margin = posts.range_margin_m[demand.service] > 0
+    return Links(slot[kept], point[kept], int((has_margin & (best >= 0) & (best < _WITH_MARGIN)).sum()))
+
+
+class _Reach:
+    """Where the boxes of one service reach."""
+
+    def __init__(self, posts: Posts, service: int) -> None:
+        self.sites, self.margin_m = posts.sites, float(posts.range_margin_m[service])
+        self.shapes = Coverage(posts.sites) if service == posts.shaped else None
+        self.radius_m = posts.sites.radius_m if self.shapes else posts.range_m[:, service]
+
+    def holds(self, site: Ints, lat: Floats, lon: Floats, margin_m: float = 0.0) -> Flags:
+        """Whether each site reaches its place, and all within `margin_m` of it."""
+        if not self.shapes:
+            apart = _in_space(self.sites.lat, self.sites.lon)[site] - _in_space(lat, lon)
+            return np.asarray(np.linalg.norm(apart, axis=1) <= _chord(self.radius_m[site] - margin_m))
+        x, y = self.sites.plane.project(lat, lon)
+        holds = np.ones(len(site), np.bool_)
+        for step in margin_m * _COMPASS if margin_m else [0j]:
+            holds &= self.shapes.reach(site, np.column_stack([x + step.real, y + step.imag])) <= 1
+        return holds
+
+    def grade(self, site: Ints, point: Ints, demand: Demand) -> Ints:
+        """How well each site reaches its point, whose centre it is known to reach."""
+
+        def holds_outline(margin_m: float) -> Flags:
+            corners = (demand.outline[point, corner].T for corner in range(demand.outline.shape[1]))
+            return np.asarray(np.all([self.holds(site, lat, lon, margin_m) for lat, lon in corners], axis=0))
+
+        whole = holds_outline(0.0) if demand.moments else np.ones(len(site), np.bool_)
+        spare = whole & holds_outline(self.margin_m) if self.margin_m else whole
+        return np.select([spare, whole], [_WITH_MARGIN, _OUTLINE], _CENTRE)
+
+
+def why_elsewhere(posts: Posts, demand: Demand) -> str | None:
+    """If all this demand lies far beyond the sites, a clause that says where each of the two is."""
+    sites = posts.sites
+    tree = require("scipy.spatial", "plan").KDTree(_in_space(sites.lat, sites.lon))
+    limit_m = max(posts.range_m.max(), sites.radius_m.max()) + _ELSEWHERE_M
+
+    def nearest_m(lat: Floats, lon: Floats) -> float:
+        chord = tree.query(_in_space(lat, lon))[0].min()
+        return 2 * _EARTH_M * math.asin(min(chord / (2 * _EARTH_M), 1))
+
+    if (apart_m := nearest_m(demand.lat, demand.lon)) <= limit_m:
+        return None
+    is_swapped = nearest_m(demand.lon, demand.lat) <= limit_m
+    return (
+        f"its demand lies around {np.median(demand.lat):.3f}, {np.median(demand.lon):.3f}, "
+        f"{apart_m / 1000:,.0f} km from the nearest site of {posts.rows[0].path}, "
+        f"which lie around {sites.plane.lat:.3f}, {sites.plane.lon:.3f}: "
+        + ("lat and lon are swapped in one of the two" if is_swapped else "name files of the same town")
+    )
+
+
+def _in_space(lat: Floats, lon: Floats) -> Floats:
+    """Metres from the Earth's centre, along three axes."""
+    north, east = np.radians(lat), np.radians(lon)
+    ring = _EARTH_M * np.cos(north)
+    return np.column_stack([ring * np.cos(east), ring * np.sin(east), _EARTH_M * np.sin(north)])
+
+
+def _chord(along_ground_m: Floats) -> Floats:
+    return np.asarray(2 * _EARTH_M * np.sin(along_ground_m / (2 * _EARTH_M)))
