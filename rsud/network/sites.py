@@ -142,10 +142,10 @@ def _guess_ids(rows: list[Row], reading: Reading) -> None:
 
     best = max(reading.candidates.get("id", []), key=lambda each: len(set(values(each)) - {""}), default=None)
     if best and 2 * len(set(ids := values(best)) - {""}) > len(rows):
-        reading.taken["id"] = best
+        reading.take_id("id", best)
     else:
         ids = [str(number) for number in range(1, len(rows) + 1)]
-        reading.taken["id"] = Column("the order of the rows")
+        reading.take_id("id", Column("the order of the rows"))
         reading.warn(
             "sites_numbered",
             "no column is known as the id, so the sites are numbered from 1, and pins and commands depend on "

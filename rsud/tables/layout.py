@@ -7,6 +7,7 @@ from pathlib import Path
 from rsud.errors import InputError, suggest
 from rsud.tables.formats.sheet import Cells, Misfit, Sheet
 from rsud.tables.names import POSITION, Wanted, candidates, plain, remarked, stated_unit
+from rsud.tables.points import parse_point
 from rsud.tables.positions import Positions, Source, sources
 from rsud.tables.reading import Column, Reading, quoted
 from rsud.tables.row import Row, parse_number
@@ -74,7 +75,7 @@ class Layout:
         self._named = _named(sheet.header, wanted)
         self._check(sample)
         reading.named = {name for key in wanted.settings.columns if (name := _own_name(key, wanted))}
-        self._units_row = sample[0] if sample and _is_units_row(sample[0]) else None
+        self._units_row = sample[0] if sample and self._is_units_row(sample[0]) else None
         self.positions: Positions | None = None
         for name in wanted.aliases:
             if name == "lat" and name in wanted.required:
@@ -118,6 +119,20 @@ class Layout:
         if absent := missing(self.sheet, sample, self.wanted):
             setting = reading.setting("columns", settings.columns | dict.fromkeys(absent, "..."))
             raise Misfit(f"{reading.path}: no column {' or '.join(absent)}. {found}. To say which, {setting}")
+
+    def _is_units_row(self, cells: Cells) -> bool:
+        """Loggers often put the units on a line of their own, below the header. It has no position."""
+        is_data = any(parse_number(text) is not None or parse_point(text) for text in cells.values())
+        return (
+            "lat" in self.wanted.required
+            and not is_data
+            and any(
+                parse_unit(cells.get(column.number, "")[:40], quantity)
+                for name in self.wanted.aliases
+                if (quantity := quantity_of(name))
+                for column in _candidates(self.sheet.header, name, self.wanted, self._named)
+            )
+        )
 
     def _take_position(self, sample: Sequence[Cells]) -> None:
         found = [
@@ -204,10 +219,3 @@ class Layout:
     def _name_the_encoding(self) -> str:
         setting = self.reading.setting("encoding", "cp1251", "")
         return "save the file as UTF-8" + f", or {setting} (or cp932, gbk, big5, cp949, ...)" * bool(setting)
-
-
-def _is_units_row(cells: Cells) -> bool:
-    """Loggers often put the units on a line of their own, below the header."""
-    if any(parse_number(text) is not None for text in cells.values()):
-        return False
-    return sum(any(parse_unit(text[:40], each) for each in QUANTITIES) for text in cells.values()) >= 2

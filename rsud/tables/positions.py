@@ -196,7 +196,15 @@ class Positions:
         return source
 
     def _convert(self, crs: str, sample: Sequence[Cells], is_set: bool) -> None:
-        conversion, reading = Conversion(crs, self.reading, self.source.lat.unit), self.reading
+        reading = self.reading
+        try:
+            conversion = Conversion(crs, reading, self.source.lat.unit)
+        except InputError as error:
+            if is_set or not self.source.is_in_degrees(sample):
+                raise
+            cause = str(error).removeprefix(f"{reading.path}: ")
+            reading.warn("crs_in_doubt", f"its degrees are taken for WGS 84, not {crs[:60]!r}, since {cause}")
+            return
         if conversion.is_projected and self.source.is_in_degrees(sample):
             if not is_set:  # the file was converted, and kept its old label
                 return

@@ -35,6 +35,9 @@ class Reading:
     def warn(self, kind: str, text: str) -> None:
         self.warnings.setdefault(kind, f"{self.path}: {text}")
 
+    def take_id(self, name: str, column: Column) -> None:
+        self.taken = {name: column} | self.taken | {name: column}  # it is told first
+
     def setting(self, key: str, value: str | dict[str, str], otherwise: str = "rename the columns") -> str:
         """The remedy, as a line to paste into the configuration. Some tables have no settings."""
         if not self.section:

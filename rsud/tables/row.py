@@ -29,6 +29,11 @@ class Row:
     def text(self, column: str) -> str:
         return self.cells.get(column, "")
 
+    def without_unit(self, column: str) -> str:
+        """The text, less the column's own unit if that is typed beside the number."""
+        unit = None if column in _DEGREES else self.reading.units.get(column)
+        return self.text(column).removesuffix(unit.name if unit else "").strip()
+
     def number(self, column: str, default: float | None = None, low: float = 0, high: float = 1e12) -> float:
         text = self.text(column)
         if text.lower() in _NOTHING:
@@ -36,7 +41,7 @@ class Row:
                 raise self.error(f"{column} is empty: fill it in")
             return default
         unit = None if column in _DEGREES else self.reading.units.get(column)
-        bare = text.removesuffix(unit.name if unit else "").strip()
+        bare = self.without_unit(column)
         marks = "[,.]" if self.reading.has_decimal_commas else ","
         if column not in _DEGREES and re.fullmatch(rf"[1-9]\d{{0,2}}{marks}\d{{3}}", bare):
             raise self.error(f"{column} is {text!r}, which reads two ways: write it with no thousands mark")
@@ -53,7 +58,9 @@ class Row:
     def optional_number(self, column: str) -> float | None:
         """Any number; None where the cell is empty or says that it has none."""
         text = self.text(column)
-        if (value := parse_number(text)) is not None or text.lower() in (*_NOTHING, "nan"):
+        if (value := parse_number(text)) is None and text:
+            value = parse_number(self.without_unit(column))
+        if value is not None or text.lower() in (*_NOTHING, "nan"):
             return self._in_own_unit(column, value)
         raise self.error(f"{column} is {text[:40]!r}: write a number, or leave it empty")
 

@@ -66,6 +66,17 @@ def test_units_in_the_header(read, time, second, speed, value):
     assert ([r.speed for r in reports], warnings) == (pytest.approx([12] * 4, abs=1e-3), {})
 
 
+def test_a_unit_below_the_header_or_beside_each_number(read):
+    (report,), _ = read("id,t,lat,lon,speed\n,ms,,,km/h\na,500 ms,47,8,36 km/h")
+    assert (report.t, report.speed) == (0.5, 10)
+
+
+@pytest.mark.parametrize("row", ["a;1,500;47.1;8", "a;1.500;47,1;8"])
+def test_a_thousands_mark_in_milliseconds_is_refused(read, row):
+    with pytest.raises(InputError, match="reads two ways"):
+        read(f"id;t (ms);lat;lon\n{row}")
+
+
 def test_a_heading_in_radians(read):
     (report,), _ = read("id,t,lat,lon,heading (rad)\na,0,47,8,-1.5707963")
     assert report.heading == pytest.approx(270)

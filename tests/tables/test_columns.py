@@ -92,6 +92,8 @@ def test_a_unit_in_a_header(sites, header, cell, column, value):
 
 def test_a_row_of_units(sites):
     assert sites("id,lat,lon,range\n,deg,deg,km\na,47,9,0.5").range_m.tolist() == [500]
+    with pytest.raises(InputError, match="line 2: lat is empty"):
+        sites("id,lat,lon\nm,,\na,47,9")
 
 
 def test_an_unknown_unit_is_told_and_can_be_set(sites):
@@ -178,5 +180,6 @@ def test_a_mistake_is_named(sites, content, settings, message):
 def test_degrees_need_no_extra_and_a_projection_names_it(sites, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyproj", None)
     assert only(sites("id,g\na,SRID=4269;POINT(9 47)")) == ("a", 47, 9)
+    assert "`files` extra" in sites("id,g\na,SRID=4230;POINT(9 47)").reading.warnings["crs_in_doubt"]
     with pytest.raises(InputError, match="`files` extra"):
         sites(f"id,x,y\na,{UTM[0]},{UTM[1]}", crs="EPSG:32632")

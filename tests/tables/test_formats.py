@@ -100,7 +100,7 @@ HEADER = ["Site ID", "Latitude", "Longitude", "Range (m)"]
 SHEET = [["Our RSUs"], [], HEADER, SITES[0], [], [7, 47.001, 9.002]]
 FLAT = [row | {"lon": lon, "lat": lat} for row, (lon, lat) in zip(ROWS, DEGREES, strict=True)]
 ARCGIS = {
-    "spatialReference": {"wkid": 102100},
+    "spatialReference": {"wkid": "102100"},
     "fields": [{"name": "id"}, {"name": "range_m"}, {"name": "other"}],
     "features": [
         {"attributes": row, "geometry": {"x": x, "y": y}} for row, (x, y) in zip(ROWS, MERCATOR, strict=True)

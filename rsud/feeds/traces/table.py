@@ -137,10 +137,14 @@ def _heading(row: Row) -> float | None:
 
 
 def _time(row: Row, dates: Dates) -> float:
-    text = row.text("timestamp")
+    text, unit = row.text("timestamp"), row.reading.taken["timestamp"].unit
+    if unit and unit.over > 1:
+        text, mark = row.without_unit("timestamp"), "." if row.reading.has_decimal_commas else ","
+        if re.fullmatch(rf"[1-9]\d{{0,2}}[{mark}]\d{{3}}", text):
+            raise row.error(f"the time is {text!r}, which reads two ways: write it with no thousands mark")
     if row.text("date") and ":" in text[:3]:
         text = f"{row.text('date').removesuffix('T00:00:00')} {text}"  # a workbook's dates have a time
     try:
-        return dates.seconds(text, row.reading.taken["timestamp"].unit)
+        return dates.seconds(text, unit)
     except ValueError as error:
         raise row.error(f"the time is {text[:40]!r}: {error}") from error

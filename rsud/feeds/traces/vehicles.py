@@ -31,7 +31,7 @@ def with_vehicles(fixes: Iterable[Fix]) -> Iterator[tuple[str, Fix]]:
     reading = sample[0].row.reading
     is_set = "vehicle_id" in reading.named
     column = reading.taken.get("vehicle_id") if is_set else _best(sample, reading)
-    reading.taken["vehicle_id"] = column or Column("the file's name")
+    reading.take_id("vehicle_id", column or Column("the file's name"))
     remedy = f"{reading.found()}. To name the vehicles' column, {reading.setting('columns', {'id': '...'})}"
     if column is None:
         if not is_set and _steps(sample, None) < 0:
@@ -72,10 +72,10 @@ def _steps(sample: list[Fix], key: str | None) -> int:
     """How many steps a vehicle could have made, if this cell named it. It is -1 if many are jumps."""
     tracks = defaultdict[str, list[tuple[float, float, float]]](list)
     for row, t, lat, lon in sample:
-        if key and not row.text(key):
-            return -1
         if lat and lon:
             tracks[row.text(key) if key else ""].append((t, lat, lon))
+    if key and len(tracks.pop("", [])) > _MOST_JUMPS * len(sample):  # a column that is often empty is no id
+        return -1
     steps = jumps = 0
     for track in tracks.values():
         for (t, lat, lon), (next_t, next_lat, next_lon) in itertools.pairwise(sorted(track)):

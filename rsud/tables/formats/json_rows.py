@@ -8,6 +8,7 @@ from typing import Any
 
 from rsud.errors import InputError
 from rsud.tables.formats.sheet import Feature, Sheet, feature_sheet
+from rsud.tables.row import parse_number
 
 _DEEPEST = 4  # of a list in its document, and of a value in its row
 _MOST_LISTS = 100
@@ -106,8 +107,8 @@ def _crs(around: dict[str, Any], items: list[Any]) -> str | None:
             return name
         case {"crs": {"properties": {"code": code}}}:
             return f"EPSG:{code}"
-        case {"spatialReference": {"latestWkid": int(code)} | {"wkid": int(code)}}:
-            return f"EPSG:{code}" if code < 32_768 else f"ESRI:{code}"
+        case {"spatialReference": {"latestWkid": wkid} | {"wkid": wkid}} if code := parse_number(str(wkid)):
+            return f"{'EPSG' if code < 32_768 else 'ESRI'}:{code:.0f}"
         case {"spatialReference": {"wkt": str(wkt)}}:
             return wkt
     return None
