@@ -1,13 +1,12 @@
 """The solver on the public instances and on Bologna, beside HiGHS and the papers.
 
-Usage: python -m benchmarks.solver [methods | families | generated | snapshots | warm ...]
+Usage: python -m benchmarks.solver [methods | papers | families | generated | snapshots | warm ...]
 """
 
 import csv
 import itertools
 import math
 import sys
-import threading
 import time
 
 import msgspec
@@ -42,9 +41,6 @@ FAMILIES = {
 METHODS = [  # with its seconds, and what is asked of it on 500-10
     ("savings", 1, "816911, as published"),
     ("agile", 1, "814000"),
-    ("ils", 5, "800500"),
-    ("biased-ils", 1, ""),
-    ("simils", 1, ""),
     ("auto", 0.3, "798577, the optimum"),
     ("exact", 30, ""),
 ]
@@ -61,11 +57,7 @@ def instances(family):
 
 
 def highs(problem, seconds):
-    answer = rsud.solve(problem, time_limit=seconds, method="exact")
-    for thread in threading.enumerate():
-        if thread.name == "highs":  # it would take a core from the next measurement
-            thread.join()
-    return answer
+    return rsud.solve(problem, time_limit=seconds, method="exact")
 
 
 def percent(gaps):
@@ -93,6 +85,22 @@ def families():
         theirs = [highs(problem, seconds).cost / best - 1 for problem, best in sample]
         optimal, longest = f"{(gaps < 1e-7).sum()}/{len(gaps)}", max(answer.seconds for answer in answers)
         yield family, seconds, optimal, percent(gaps), f"{longest:.3f}", percent(together), percent(theirs)
+
+
+def papers():
+    """Bound by iterations, so that the figures are the same on any machine."""
+    yield "method, 5,000 iterations", "500-10", "500-100", "500-1000", "optimal of Bilde-Krarup's 220"
+    for method in ("savings", "ils", "biased-ils", "simils"):
+        costs = [rsud.solve(problem, method=method, iterations=5000).cost for problem, _ in instances("med")]
+        optimal = (
+            ""
+            if method == "simils"
+            else sum(  # which searches as `ils` does, and would take minutes
+                Engine().solve(Job(problem, Budget(iterations=5000, target=best), method)).cost <= best
+                for problem, best in instances("bilde-krarup")
+            )
+        )
+        yield method, *(f"{cost:.0f}" for cost in costs), optimal
 
 
 def med_like(points, suffix):
@@ -171,7 +179,7 @@ def warm():
 if __name__ == "__main__":
     api.load_kernels()
     api.helpers(2).wait_ready()
-    for table in (methods, families, generated, snapshots, warm):
+    for table in (methods, papers, families, generated, snapshots, warm):
         if table.__name__ in sys.argv[1:] or not sys.argv[1:]:
             header, *rows = table()
             print_table(rows, header)

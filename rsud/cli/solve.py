@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from rsud.cli.common import AsJson, Seed, compile_notice, positive, print_json, print_table
+from rsud.cli.common import AsJson, Seed, compile_notice, positive, print_json, print_table, say
 
 
 def solve(
@@ -24,7 +24,10 @@ def solve(
         bool, typer.Option("--capacitated", help="Keep to the file's capacities.")
     ] = False,
     form: Annotated[str, typer.Option("--format", help="auto, ufllib, orlib or holmberg.")] = "auto",
-    variance: Annotated[float, typer.Option(help="For simils: a demand's variance per unit of mean.")] = 1.0,
+    variance: Annotated[float, typer.Option(help="For simils: a demand's variance per unit of mean.")] = 50.0,
+    beta: Annotated[
+        float | None, typer.Option(help="For agile and biased-ils: the bias, from 0.01 to 1 (greedy).")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Solve one facility location instance.
@@ -49,7 +52,10 @@ def solve(
         method=method,
         iterations=iterations,
         variance=variance,
+        beta=beta,
     )
+    for note in solution.notes:
+        say(note)
     if as_json:
         print_json({**asdict(solution), "gap": solution.gap, "unserved": solution.unserved, "method": method})
         return

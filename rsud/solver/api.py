@@ -30,7 +30,8 @@ def solve(
     method: str = "auto",
     iterations: int | None = None,
     gap: float = 1e-6,
-    variance: float = 1.0,
+    variance: float = 50.0,
+    beta: float | None = None,
 ) -> Solution:
     """Solve a facility location problem.
 
@@ -42,7 +43,9 @@ def solve(
         method: `auto`, `savings`, `agile`, `ils`, `biased-ils`, `simils` or `exact`.
         iterations: a limit on the work, in steps of about a third of a millisecond.
         gap: stop once the answer is proven to be within this share of the optimum.
-        variance: for `simils`, the variance of a demand per unit of its mean.
+        variance: for `simils`, the variance of a demand per unit of its mean. The default is the paper's.
+        beta: for `agile` and `biased-ils`, the bias of their draws, from 0.01 (little) to 1 (greedy).
+            By default each draw has its own.
 
     Raises:
         InputError: an argument is out of range, or the method cannot do what is asked.
@@ -56,9 +59,13 @@ def solve(
     _check(1 <= workers <= MOST_WORKERS, "workers", f"from 1 to {MOST_WORKERS}")
     _check(0 <= gap < 1, "gap", "from 0 to below 1")
     _check(0 <= variance < math.inf, "variance", "0 or more")
+    _check(beta is None or 0.01 <= beta <= 1, "beta", "from 0.01 to 1")
+    _check(
+        beta is None or method in ("agile", "biased-ils"), "beta", "left out, but for agile and biased-ils"
+    )
     check_method(method, problem.capacity is not None)
     budget = Budget(began + time_limit, math.inf if iterations is None else iterations, gap=max(gap, 1e-12))
-    job = Job(problem, budget, method, seed, variance=variance)
+    job = Job(problem, budget, method, seed, variance=variance, beta=beta)
     alone = workers == 1 or method in ("savings", "exact")  # more of these would find nothing new
     answer = Engine().solve(job) if alone else _solve_together(job, workers, time_limit)
     return replace(answer, seconds=time.monotonic() - began)

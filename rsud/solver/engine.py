@@ -12,9 +12,10 @@ from rsud.solver.budget import Budget
 from rsud.solver.graph import cutoffs, relaxed_graph
 from rsud.solver.methods.agile import agile, savings
 from rsud.solver.methods.auto import auto
+from rsud.solver.methods.biased_ils import biased_ils
 from rsud.solver.methods.capacitated import capacitated
 from rsud.solver.methods.exact import exact
-from rsud.solver.methods.ils import biased_ils, ils
+from rsud.solver.methods.ils import ils
 from rsud.solver.methods.simils import simils
 from rsud.solver.methods.small import Workspace, is_small, new_workspace, small
 from rsud.solver.problem import Problem, Solution

@@ -168,6 +168,8 @@ class Outcome:
     mean: float
     deviation: float
     quartiles: tuple[float, float, float]
+    runs: int = 0
+    """How many runs of the simulation these figures come from."""
 
 
 @dataclass(frozen=True)
@@ -183,6 +185,8 @@ class Solution:
     seconds: float = 0.0
     outcomes: dict[str, Outcome] = field(default_factory=dict)
     """From `simils`: the `deterministic`, `least_mean`, `least_q3` and `low_deviation` answers."""
+    notes: tuple[str, ...] = ()
+    """What a user should know about this answer, such as a simulation that the time limit cut short."""
 
     @property
     def unserved(self) -> list[int]:

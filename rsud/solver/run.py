@@ -70,6 +70,7 @@ class Job:
     start: Flags | None = None  # an open set to start from
     variance: float = 1.0  # of a random demand, per unit of its mean
     risk: Risk | None = None
+    beta: float | None = None  # the bias of `agile` and `biased-ils`; None draws it anew each time
 
     def is_proven(self, answer: Solution) -> bool:
         return answer.gap is not None and answer.gap <= self.budget.gap
@@ -93,4 +94,7 @@ class Run:
 
     def first_beta(self, random: np.random.Generator) -> float:
         """One worker begins with the greedy run, and the others with biased ones."""
-        return random.uniform(*BETAS) if self.lane else GREEDY
+        return self.next_beta(random) if self.lane else GREEDY
+
+    def next_beta(self, random: np.random.Generator) -> float:
+        return self.job.beta or random.uniform(*BETAS)

@@ -1,6 +1,7 @@
 """Monte Carlo simulation of what answers cost when demands are random."""
 
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -23,12 +24,19 @@ class Demands:
         normal = self.random.standard_normal((runs, len(self.sigma)))
         return np.exp(self.sigma * (normal - self.sigma / 2))
 
-    def sample(self, runs: int, deadline: float, paid: Floats | None = None) -> Floats:
-        """Up to `runs` draws, fewer at the deadline. With `paid` (a column per answer), their costs."""
-        parts: list[Floats] = []
+    def mean_of(self, runs: int, deadline: float) -> tuple[Floats, int]:
+        """Each client's mean draw, and the number of runs, which is less than asked at the deadline."""
+        total, done = np.zeros(len(self.sigma)), 0
+        for draws in self._chunks(runs, deadline):
+            total, done = total + draws.sum(axis=0), done + len(draws)
+        return total / done, done
+
+    def costs_of(self, paid: Floats, runs: int, deadline: float) -> Floats:
+        """The cost of each answer's links, a row per run. `paid[client, answer]` is at the mean demand."""
+        return np.concatenate([draws @ paid for draws in self._chunks(runs, deadline)])
+
+    def _chunks(self, runs: int, deadline: float) -> Iterator[Floats]:
         for done in range(0, runs, self.chunk):
-            draws = self.draw(min(self.chunk, runs - done))
-            parts.append(draws if paid is None else draws @ paid)
+            yield self.draw(min(self.chunk, runs - done))
             if time.monotonic() >= deadline:
-                break
-        return np.concatenate(parts)
+                return

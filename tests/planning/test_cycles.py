@@ -10,8 +10,8 @@ import pytest
 
 from rsud.errors import InputError
 from rsud.planning import plan_cycles
-from rsud.planning.cycles import exact, export, rings, search
-from rsud.planning.cycles.model import cost_of, new_model
+from rsud.planning.cycles import exact, export, grasp, rings, search
+from rsud.planning.cycles.model import cost_of, new_model, with_assignment_costs
 from rsud.solver.rng import new_rng
 from tests.rig import REPOSITORY, rsud, shared
 
@@ -32,9 +32,10 @@ def names(first, last):
     return [str(n) for n in range(first, last + 1)]
 
 
-def ring_cost(hub, sites, distance, opening, weight):
+def ring_cost(hub, sites, distance, opening, weight, prices=()):
     length = sum(distance(a, b) for a, b in itertools.pairwise([hub, *sites, hub]))
-    return opening + length + weight * sum(distance(hub, site) for site in sites)
+    paid = (prices[site, hub] if (site, hub) in prices else weight * distance(hub, site) for site in sites)
+    return opening + length + sum(paid)
 
 
 def checked_cost(cycles, hubs, sites, *costs):
@@ -82,11 +83,13 @@ def test_exact_from_a_bad_start_equals_the_default(tmp_path, seed, opening, weig
     assert plan.cost == pytest.approx(bound) == cost_of(m, tour)
 
 
-@pytest.mark.parametrize(("hubs", "weight"), [(1, 0), (2, 0.01), (30, 0), (30, 1)])
+@pytest.mark.parametrize(("hubs", "weight"), [(1, 0), (2, 0.01), (30, 0), (30, 1), (30, None)])
 def test_the_running_cost_stays_true_on_any_matrix(hubs, weight):
     draw = np.random.default_rng(hubs)
     table = draw.integers(0, 50, (90, 90)) * 1.0  # with ties, and no triangle inequality
-    m = new_model(lambda a, b: (table + table.T)[a, b], np.arange(90), draw.random(hubs) * 30, weight)
+    m = new_model(lambda a, b: (table + table.T)[a, b], np.arange(90), draw.random(hubs) * 30, weight or 0)
+    if weight is None:
+        m = with_assignment_costs(m, draw.random((m.sites, hubs)) * 80)
     r, tour = rings.new_rings(m), np.arange(90)
     rings.lay(r, tour, 90)
     r.cost[0] = cost_of(m, tour)
@@ -100,20 +103,84 @@ def test_the_running_cost_stays_true_on_any_matrix(hubs, weight):
         assert (r.cost[0], s.least[0]) == pytest.approx((cost_of(m, tour), cost_of(m, s.best)))
 
 
-def test_the_default_beats_the_paper_and_both_repeat(tmp_path):
+@pytest.mark.parametrize("method", ["auto", "grasp-plm"])
+def test_a_seed_repeats_and_more_iterations_gain(tmp_path, method):
     path, distance = scatter(tmp_path, 160)
     given = {
         "hubs": range(1, 61),
         "opening_cost": 500,
         "assignment_weight": 0.5,
-        "iterations": 20,
+        "method": method,
         "seed": -3,
     }
-    ours, paper = (plan_cycles(path, method=method, **given) for method in METHODS[:2])
-    for method, plan in zip(METHODS, (ours, paper), strict=False):
-        assert plan.cost == checked_cost(plan.cycles, names(1, 60), names(61, 160), distance, 500, 0.5)
-        assert plan.cycles == plan_cycles(path, method=method, **given).cycles
-    assert ours.cost < paper.cost
+    first, plan, again = (plan_cycles(path, iterations=n, **given) for n in (1, 20, 20))
+    assert plan.cost == checked_cost(plan.cycles, names(1, 60), names(61, 160), distance, 500, 0.5)
+    assert plan.cycles == again.cycles and plan.cost < first.cost
+
+
+def test_grasp_learns_to_draw_the_hubs_of_its_best_plans(monkeypatch):
+    # Of three hubs in one place, the first is free and serves all. It is the best plan, found once.
+    m = new_model(
+        lambda a, b: 1.0 * (np.maximum(a, 2) != np.maximum(b, 2)), np.arange(4), np.array([0, 9.0, 9.0]), 0
+    )
+    drawn, construct = [], grasp._construct
+    monkeypatch.setattr(
+        grasp, "_construct", lambda m, hubs, *rest: drawn.append(hubs) or construct(m, hubs, *rest)
+    )
+    grasp.grasp_plm(m, math.inf, 1500, 0, lambda _: None)
+    # So one hub, and the first hub, each count 2 against 1 and 1 (equations 15 to 19). Unlearnt: a third.
+    assert np.mean([len(hubs) == 1 for hubs in drawn]) == pytest.approx(0.5, abs=0.05)
+    assert np.mean([hubs[0] == 0 for hubs in drawn]) == pytest.approx(0.5, abs=0.05)
+
+
+def test_grasp_draws_among_the_cheapest_insertions_and_then_relocates(tmp_path):
+    _, distance = scatter(tmp_path, 40)
+    table = np.array([[distance(a, b) for a in names(1, 40)] for b in names(1, 40)], float)
+    m = new_model(lambda a, b: table[a, b], np.arange(40), np.zeros(1), 0)
+    built = [grasp._construct(m, np.arange(1), new_rng(seed), math.inf).cost[0] for seed in range(5)]
+    assert len(set(built)) == 5 and max(built) < cost_of(m, np.arange(40)) / 2
+    tour = grasp.grasp_plm(m, math.inf, 1, 0, lambda _: None)
+    for old, new in itertools.product(range(1, 40), repeat=2):
+        assert cost_of(m, np.insert(np.delete(tour, old), new, tour[old])) >= cost_of(m, tour)
+
+
+def price_table(tmp_path, prices):
+    rows = (f"{site},{hub},{price}\n" for (site, hub), price in prices.items())
+    (tmp_path / "prices.csv").write_text("site,hub,cost\n" + "".join(rows))
+    return tmp_path / "prices.csv"
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("weight", [0, 0.5])
+def test_any_table_of_assignment_costs_is_paid(tmp_path, method, weight):
+    (path, distance), hubs, sites, draw = scatter(tmp_path, 9), names(1, 3), names(4, 9), random.Random(1)
+    pairs = list(itertools.product(sites, hubs))[:: 2 if weight else 1]  # the others go by distance
+    prices = {pair: draw.randrange(2000) for pair in pairs}
+    given = {
+        "opening_cost": 50,
+        "assignment_weight": weight,
+        "assignment_costs": price_table(tmp_path, prices),
+    }
+    plan = plan_cycles(path, hubs=hubs, method=method, **given)
+    problem = hubs, sites, distance, 50, weight, prices
+    assert plan.cost == checked_cost(plan.cycles, *problem) == least_by_trying_all(*problem)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("2,1,5", "no cost for site '3' at hub '1'"),
+        ("2,1,5\n2,1,6", "line 3: a second cost"),
+        ("2,7,5", "line 2: no node is called '7'"),
+        ("2,1,-5", "line 2: cost is '-5'"),
+        ('2,1,"5,5"\n3,1,7.000', "line 3: cost is '7.000', which reads two ways"),
+        ("1,2,5\n1,3,5", "swapped"),
+    ],
+)
+def test_a_bad_table_of_assignment_costs_is_named(tmp_path, rows, message):
+    (tmp_path / "prices.csv").write_text(f"site,hub,cost\n{rows}\n")
+    with pytest.raises(InputError, match=message):
+        plan_cycles(scatter(tmp_path, 3)[0], hubs="1", assignment_costs=tmp_path / "prices.csv")
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -53,8 +53,7 @@ def test_each_service_has_the_best_of_the_free_hosts(tmp_path, method, weighted)
         assert set(service.hosts) <= free
         assert service.cost == pytest.approx(cost_of(graph, service.hosts, 30))
         least = min(cost_of(graph, hosts, 30) for hosts in choices)
-        # The paper's search proves nothing, and can stop short of the optimum.
-        assert service.cost == pytest.approx(least, rel=0.01 if method == "biased-ils" else 1e-6)
+        assert service.cost == pytest.approx(least)
         hops = [nx.shortest_path_length(graph, node, service.assignment[node][0]) for node in graph]
         assert (service.mean_hops, service.worst_hops) == pytest.approx((sum(hops) / len(hops), max(hops)))
         free -= set(service.hosts)

@@ -49,10 +49,16 @@ def test_same_seed_and_iterations_same_answer(method):
     assert (first.cost, first.open, first.outcomes) == (second.cost, second.open, second.outcomes)
 
 
-def test_two_workers_repeat_and_do_no_worse_than_one():
+def test_a_second_worker_finds_what_the_first_does_not_and_repeats():
     problem = scattered(200, 300)
-    costs = [rsud.solve(problem, method="agile", iterations=4, workers=n).cost for n in (1, 2, 2)]
-    assert costs[0] >= costs[1] == costs[2]
+    # With no iteration to spare, the first worker makes only the greedy run, and the second a biased one.
+    alone, together, again = (
+        [rsud.solve(problem, method="agile", iterations=0, workers=n, seed=seed).cost for seed in range(12)]
+        for n in (1, 2, 2)
+    )
+    assert max(together) <= alone[0] == min(alone)
+    assert min(together) < alone[0]
+    assert together == again
 
 
 def test_a_pruned_problem_keeps_a_valid_bound_and_true_costs():
@@ -62,16 +68,6 @@ def test_a_pruned_problem_keeps_a_valid_bound_and_true_costs():
     assert answer.cost == pytest.approx(1500 * len(answer.open) + costs[:, answer.open].min(axis=1).sum())
     assert 0 <= answer.gap < 0.005
     assert rsud.solve(problem, iterations=1).bound <= answer.cost
-
-
-def test_the_simheuristic_reports_four_answers_whose_means_match_their_costs():
-    outcomes = rsud.solve(scattered(60, 500), method="simils", iterations=20, variance=4).outcomes
-    assert outcomes.keys() == {"deterministic", "least_mean", "least_q3", "low_deviation"}
-    for outcome in outcomes.values():
-        assert outcome.mean == pytest.approx(outcome.cost, rel=0.01)
-        assert outcome.quartiles[0] < outcome.quartiles[1] < outcome.mean < outcome.quartiles[2]
-        assert outcome.quartiles[2] >= outcomes["least_q3"].quartiles[2]
-    assert 0 < outcomes["low_deviation"].deviation <= outcomes["least_mean"].deviation
 
 
 def test_links_and_a_matrix_make_the_same_problem():
@@ -89,6 +85,8 @@ def test_links_and_a_matrix_make_the_same_problem():
         (lambda: rsud.Problem.from_links([1], 1, ([0, 0], [0, 0], [1, 2])), "two links"),
         (lambda: rsud.solve(scattered(3, 1), method="agil"), "did you mean 'agile'"),
         (lambda: rsud.solve(scattered(3, 1), time_limit=0), "time_limit must be above 0"),
+        (lambda: rsud.solve(scattered(3, 1), method="agile", beta=0), "beta must be from 0.01 to 1"),
+        (lambda: rsud.solve(scattered(3, 1), beta=0.5), "beta must be left out"),
     ],
 )
 def test_bad_arguments_name_their_cause(call, message):

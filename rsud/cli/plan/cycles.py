@@ -26,6 +26,9 @@ def cycles(
     assignment_weight: Annotated[
         float, typer.Option(help="A site pays this times the distance to its hub.")
     ] = 0.0,
+    assignment_costs: Annotated[
+        Path | None, typer.Option(help="A table site, hub, cost. A pair that it lists pays that instead.")
+    ] = None,
     method: Annotated[str, typer.Option(help="auto, grasp-plm or exact.")] = "auto",
     time_limit: TimeLimit = None,
     iterations: Iterations = None,
@@ -41,13 +44,14 @@ def cycles(
     from rsud.planning.cycles import export, plan_cycles
     from rsud.planning.output import check_outputs
 
-    check_outputs(out, plot, file)
+    check_outputs(out, plot, file, *filter(None, [assignment_costs]))
     with compile_notice(), progress("Planning rings") as advance:
         plan = plan_cycles(
             file,
             hubs=hubs,
             opening_cost=opening_cost,
             assignment_weight=assignment_weight,
+            assignment_costs=assignment_costs,
             method=method,
             time_limit=time_limit,
             iterations=iterations,

@@ -38,7 +38,7 @@ def cheapest_place(m: Model, r: Rings, site: int, limit: float, barred: int, fre
         hub = r.ring[node]
         if hub in (OUT, barred):
             continue
-        paid = m.weight * m.distance[site, hub]
+        paid = m.weight * m.assignment[site, hub]
         if r.size[hub] == 1:
             paid += 2 * m.distance[site, hub] + (0.0 if hub == free else m.opening[hub])
             if paid < limit:

@@ -34,13 +34,10 @@ def exact(m: Model, tour: Ints, deadline: float, seed: int, progress: Progress) 
         progress((now - began) / (deadline - began))
         if whole:
             mip.highs.setSolution(len(start := program.values_of(tour)), np.arange(len(start)), start)
-        # HiGHS holds a linear program's time limit against all the runs so far.
-        values, proven = mip.solve(deadline + (0 if whole else mip.highs.getRunTime()), _GAP, seed)
-        if values is None or not (
-            whole or mip.highs.getModelStatus() == mip.highspy.HighsModelStatus.kOptimal
-        ):
+        values, proven = mip.solve(deadline, _GAP, seed) if whole else mip.solve_linear(deadline)
+        if values is None:
             break
-        bound = max(bound, proven if whole else mip.highs.getObjectiveValue())
+        bound = max(bound, proven)
         if program.cut_off(np.rint(values) if whole else values):
             continue
         if whole:
@@ -57,14 +54,15 @@ class _Program:
         for name, value in _OPTIONS.items():
             self.mip.highs.setOptionValue(name, value)
         mip, hubs, sites, reach = self.mip, m.hubs, m.sites, m.distance[m.hubs :, : m.hubs].ravel()
+        assignment = m.weight * m.assignment[hubs:, :hubs].ravel()
         self.one, self.other = np.triu_indices(sites, 1)
         self.link = mip.columns(m.distance[hubs + self.one, hubs + self.other])
         self.opened = mip.columns(m.opening)
         pair, each_hub = np.arange(sites * hubs), np.arange(hubs)
         site, hub = np.divmod(pair, hubs)
-        spoke, served = mip.columns(reach), mip.columns(m.weight * reach)
+        spoke, served = mip.columns(reach), mip.columns(assignment)
         # A ring of one site is a column to itself. As a double spoke it would weaken the bound.
-        lone = mip.columns(m.opening[hub] + (2 + m.weight) * reach)
+        lone = mip.columns(m.opening[hub] + 2 * reach + assignment)
         self.spoke, self.served, self.lone = (one.reshape(sites, hubs) for one in (spoke, served, lone))
         ends = (self.one, self.link, 1), (self.other, self.link, 1)
         mip.rows(sites, 1, 1, (site, served, 1), (site, lone, 1))

@@ -65,7 +65,7 @@ def _insert(m: Model, r: Rings, hubs: Ints, waiting: Ints, rng: Rng, costs: Floa
                 for n in range(left):
                     site = waiting[n]
                     cost = m.distance[one, site] + m.distance[other, site] - m.distance[one, other]
-                    cost += m.weight * m.distance[hub, site]
+                    cost += m.weight * m.assignment[hub, site]
                     if cost < costs[last]:
                         rank = last
                         while rank and cost < costs[rank - 1]:
@@ -102,7 +102,7 @@ def _relocate(m: Model, r: Rings, sites: Ints) -> bool:
         for one in range(len(r.ring)):
             if one != site:
                 hub = r.ring[one]
-                cost = detour(m, one, site, beside(r, one, signed(1))) + m.weight * m.distance[site, hub]
+                cost = detour(m, one, site, beside(r, one, signed(1))) + m.weight * m.assignment[site, hub]
                 cost += m.opening[hub] if r.size[hub] == 1 else 0.0
                 if cost < least:
                     least, best, gained = cost, one, True

@@ -50,7 +50,7 @@ def change_hubs(m: Model, r: Rings, rng: Rng, site: int, spare: Ints) -> None:
     opened = _hub_near(m, rng, site) if draw > 0.2 else NONE
     for node in range(len(r.size), len(r.ring)):
         hub = r.ring[node]
-        if hub == closed or (opened != NONE and m.distance[opened, node] < m.distance[hub, node]):
+        if hub == closed or (opened != NONE and m.assignment[opened, node] < m.assignment[hub, node]):
             spare[count] = node
             count += 1
     r.tally[WORK] += len(r.ring) // 64
@@ -93,7 +93,7 @@ def transplant(m: Model, r: Rings, rng: Rng, site: int, spare: Ints) -> None:
         for n in range(length if node == after else 0):
             moved = spare[count] = spare[low + (start + way * n) % length]
             count += 1
-            if m.weight * (m.distance[new, moved] - m.distance[old, moved]) > 0:
+            if m.weight * (m.assignment[new, moved] - m.assignment[old, moved]) > 0:
                 wake(r, moved)
         node = beside(r, node, signed(1))
     for hub in (old, new):
@@ -128,7 +128,7 @@ def _ring_cost(m: Model, r: Rings, hub: int) -> float:
     cost: float = m.opening[hub] if r.size[hub] > 1 else 0.0
     for place in range(r.size[hub]):
         node = r.order[hub, place]
-        cost += m.weight * m.distance[hub, node] + m.distance[node, beside(r, node, signed(1))]
+        cost += m.weight * m.assignment[hub, node] + m.distance[node, beside(r, node, signed(1))]
     return cost
 
 

@@ -19,7 +19,9 @@ _BLOCK = 1 << 18  # distances worked out at once
 class Model(NamedTuple):
     distance: Floats
     opening: Floats
+    # A site pays `weight * assignment[site, hub]`. The matrix is symmetric, and by default it is `distance`.
     weight: float
+    assignment: Floats
     near_sites: Ints  # of each node, the nearest first
     near_hubs: Ints
     tiny: float  # a smaller gain may be a rounding error
@@ -45,7 +47,18 @@ def new_model(measure: Measure, nodes: Ints, opening: Floats, weight: float) -> 
         near_sites.append(hubs + _nearest(block[:, hubs:], min(NEAR_SITES, count - hubs - 1)))
         near_hubs.append(_nearest(block[:, :hubs], min(NEAR_HUBS, hubs)))
     tiny = 1e-13 * float(distance.max() * (1 + weight) + opening.max())
-    return Model(distance, opening, float(weight), np.vstack(near_sites), np.vstack(near_hubs), tiny)
+    return Model(
+        distance, opening, float(weight), distance, np.vstack(near_sites), np.vstack(near_hubs), tiny
+    )
+
+
+def with_assignment_costs(m: Model, costs: Floats) -> Model:
+    """The same model, in which a site pays `costs[site, hub]` whatever the distance."""
+    hubs, assignment = m.hubs, np.zeros(m.distance.shape)
+    assignment[hubs:, :hubs], assignment[:hubs, hubs:] = costs, costs.T
+    near_hubs = _nearest(m.distance[:, :hubs] + assignment[:, :hubs], m.near_hubs.shape[1])
+    tiny = m.tiny + 1e-13 * float(costs.max())
+    return m._replace(weight=1.0, assignment=assignment, near_hubs=near_hubs, tiny=tiny)
 
 
 def _nearest(block: Floats, count: int) -> Ints:
@@ -61,7 +74,7 @@ def rings_of(m: Model, tour: Ints) -> list[Ints]:
 def costs_of(m: Model, ring: Ints) -> tuple[float, float, float]:
     """Opening, assignment and length."""
     length = m.distance[ring[:-1], ring[1:]].sum() + m.distance[ring[-1], ring[0]]
-    return float(m.opening[ring[0]]), m.weight * float(m.distance[ring[0], ring].sum()), float(length)
+    return float(m.opening[ring[0]]), m.weight * float(m.assignment[ring[0], ring].sum()), float(length)
 
 
 def cost_of(m: Model, tour: Ints) -> float:
@@ -69,4 +82,4 @@ def cost_of(m: Model, tour: Ints) -> float:
     hub = tour[is_hub][np.cumsum(is_hub) - 1]
     length = m.distance[tour, np.where(ahead < m.hubs, hub, ahead)].sum()
     opening = m.opening[tour[is_hub & (ahead >= m.hubs)]].sum()
-    return float(opening + m.weight * m.distance[hub, tour].sum() + length)
+    return float(opening + m.weight * m.assignment[hub, tour].sum() + length)

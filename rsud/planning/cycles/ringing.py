@@ -13,7 +13,8 @@ import numpy as np
 from rsud.arrays import Ints
 from rsud.errors import InputError, require
 from rsud.planning.cycles import exact
-from rsud.planning.cycles.model import Model, Progress, costs_of, new_model, rings_of
+from rsud.planning.cycles.assignment_costs import read_assignment_costs
+from rsud.planning.cycles.model import Model, Progress, costs_of, new_model, rings_of, with_assignment_costs
 from rsud.planning.cycles.nodes import Nodes, check_size, read_site_nodes
 from rsud.planning.cycles.tsplib import is_tsplib, read_tsplib
 from rsud.planning.limits import check_method_and_limits
@@ -59,6 +60,7 @@ def plan_cycles(
     hubs: str | Iterable[str | int] | None = None,
     opening_cost: float = 0.0,
     assignment_weight: float = 0.0,
+    assignment_costs: str | PathLike[str] | None = None,
     method: str = "auto",
     time_limit: float | None = None,
     iterations: int | None = None,
@@ -73,6 +75,7 @@ def plan_cycles(
             node is a site and may hold a hub too. By default, those that the file's `hub` column marks.
         opening_cost: of a hub for which the file gives no `opening_cost`.
         assignment_weight: a site pays this times the distance to its hub.
+        assignment_costs: a table `site, hub, cost`. A pair that it lists pays that cost instead.
         method: `auto`, `grasp-plm` or `exact`.
         time_limit: seconds for the distances and the search. By default 10 for `auto`, and else 300.
         iterations: a limit on the search's work. With no time limit, a seed then repeats.
@@ -90,9 +93,14 @@ def plan_cycles(
     if method == "exact":
         _check_exact(path, len(candidates), len(sites))
     opening = np.full(len(candidates), np.nan) if nodes.opening is None else nodes.opening[candidates]
+    costs = None
+    if assignment_costs is not None:
+        costs = read_assignment_costs(Path(assignment_costs), nodes, candidates, sites, assignment_weight)
     load_kernels()
     began, numbers = time.monotonic(), np.concatenate([candidates, sites])
     m = new_model(nodes.measure, numbers, np.nan_to_num(opening, nan=opening_cost), assignment_weight)
+    if costs is not None:
+        m = with_assignment_costs(m, costs)
     deadline = began + (
         time_limit or (SECONDS[method] if iterations is None or method == "exact" else math.inf)
     )

@@ -62,7 +62,7 @@ def saving(m: Model, r: Rings, site: int) -> float:
     """What the plan costs less without this site."""
     hub = r.ring[site]
     before, after = beside(r, site, signed(-1)), beside(r, site, signed(1))
-    paid: float = m.weight * m.distance[site, hub] + (m.opening[hub] if r.size[hub] == 2 else 0.0)
+    paid: float = m.weight * m.assignment[site, hub] + (m.opening[hub] if r.size[hub] == 2 else 0.0)
     return paid + detour(m, before, site, after)
 
 

@@ -58,7 +58,7 @@ def search(m: Model, deadline: float, iterations: float, seed: int, progress: Pr
 
 def _first_tour(m: Model, seconds: float, seed: int) -> Ints:
     """The hubs that would be best if rings were free, each with a nearest-neighbour ring."""
-    reach, chosen = m.distance[m.hubs :, : m.hubs], np.array([m.opening.argmin()])
+    reach, chosen = m.assignment[m.hubs :, : m.hubs], np.array([m.opening.argmin()])
     if m.hubs > 1 and m.weight > 0:
         problem, steps = Problem.from_dense(m.opening, m.weight * reach), 1 + reach.size // 10_000
         found = solve(problem, time_limit=max(seconds, 1e-3), iterations=steps, seed=seed, gap=1e-3)

@@ -7,7 +7,7 @@ real-time facility location problem in Internet of Vehicles networks".
 
 import numpy as np
 
-from rsud.solver.closing import BETAS, GREEDY, close_by_savings
+from rsud.solver.closing import GREEDY, close_by_savings
 from rsud.solver.graph import Graph, cutoffs, strict_graph, useful_links
 from rsud.solver.incumbent import Incumbent
 from rsud.solver.problem import Problem, Solution
@@ -31,7 +31,7 @@ def agile(run: Run) -> Solution:
         best.offer(graph, state.is_open, state.total[0])
         if not run.budget.step(state.work[0]):
             return best.solution()
-        beta = random.uniform(*BETAS)
+        beta = run.next_beta(random)
 
 
 def closed_down(graph: Graph, beta: float, run: Run) -> Savings:

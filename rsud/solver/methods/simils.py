@@ -9,14 +9,15 @@ from rsud.arrays import Flags, Floats
 from rsud.solver.graph import Graph
 from rsud.solver.incumbent import Incumbent, settle
 from rsud.solver.methods.agile import paper_graph
-from rsud.solver.methods.ils import Base, relinked_optima
+from rsud.solver.methods.credit import Base
+from rsud.solver.methods.ils import relinked_optima
 from rsud.solver.problem import Outcome, Solution
 from rsud.solver.rng import generator
 from rsud.solver.run import Run
 from rsud.solver.simulation import Demands
 
-_SHORT_RUNS, _LONG_RUNS = 5_000, 100_000
-_ELITE = 10
+_SHORT_RUNS, _LONG_RUNS = 5_000, 100_000  # the paper's
+_MOST_ELITE = 20  # answers in the long simulation
 _NEAR = 0.01  # the low-deviation answer has a mean within this share of the least
 
 
@@ -27,21 +28,29 @@ class _Answer(NamedTuple):
 
 
 def simils(run: Run) -> Solution:
-    graph = paper_graph(run.problem)
-    demands = _demands(run)
+    graph, demands = paper_graph(run.problem), _demands(run)
     search = replace(run, budget=run.budget.part(0.7))
     best = Incumbent(run.problem, search.budget)
-    elite = _search(search, graph, demands, best)
-    paid = np.column_stack([answer.paid for answer in elite])
-    costs = demands.sample(_LONG_RUNS, run.budget.part(0.8).deadline, paid)
-    costs += [answer.cost - answer.paid.sum() for answer in elite]
-    return replace(best.solution(), outcomes=_verdicts(elite, costs))
+    mean_draw, short_runs = demands.mean_of(_SHORT_RUNS, search.budget.part(0.25).deadline)
+    elite = _search(search, graph, mean_draw, best)
+    answers = [_answer(run, graph, best.is_open), *elite]
+    paid = np.column_stack([answer.paid for answer in answers])
+    costs = demands.costs_of(paid, _LONG_RUNS, run.budget.part(0.8).deadline)
+    costs += [answer.cost - answer.paid.sum() for answer in answers]  # the opening costs
+    notes = tuple(
+        f"The time limit cut the {name} simulation to {done:,} of its {wanted:,} runs: raise it."
+        for name, done, wanted in (("short", short_runs, _SHORT_RUNS), ("long", len(costs), _LONG_RUNS))
+        if done < wanted
+    )
+    return replace(best.solution(), outcomes=_verdicts(answers, costs), notes=notes)
 
 
 def elite_sets(run: Run) -> list[Flags]:
-    """The open sets that the search would hand to its long simulation."""
-    elite = _search(run, paper_graph(run.problem), _demands(run), Incumbent(run.problem, run.budget))
-    return [answer.is_open for answer in elite]
+    """The open sets that the search would hand to its long simulation, after a very short one."""
+    graph, demands, best = paper_graph(run.problem), _demands(run), Incumbent(run.problem, run.budget)
+    mean_draw, _ = demands.mean_of(min(_SHORT_RUNS, demands.chunk), run.budget.deadline)
+    elite = _search(run, graph, mean_draw, best)
+    return [best.is_open, *(answer.is_open for answer in elite)]
 
 
 def _demands(run: Run) -> Demands:
@@ -49,26 +58,31 @@ def _demands(run: Run) -> Demands:
     return Demands(mean, run.job.variance, generator(run.rng))
 
 
-def _search(run: Run, graph: Graph, demands: Demands, best: Incumbent) -> list[_Answer]:
-    """The deterministic best, and the answers with the least means in the short simulation."""
-    # Every answer meets the same draws, so its mean needs only each client's mean draw.
-    runs = min(_SHORT_RUNS, demands.chunk * (1 if run.job.risk else 25))
-    mean_draw = demands.sample(runs, run.budget.part(0.15).deadline).mean(axis=0)
-    base, base_mean = Base(), np.inf
-    elite: dict[bytes, tuple[float, _Answer]] = {}
+def _search(run: Run, graph: Graph, mean_draw: Floats, best: Incumbent) -> list[_Answer]:
+    """Lines 8 to 24. Returns the elite: each answer that had, in its turn, the least simulated mean so far.
+
+    Every answer meets the same draws in the short simulation, so its mean needs only each client's mean draw.
+    """
+    base, base_mean, least_mean = Base(), np.inf, np.inf
+    elite: list[Flags] = []
     for state in relinked_optima(run, graph, base):
         best.offer(graph, state.is_open, state.total[0])
-        change = state.total[0] - base.cost
-        if abs(change) <= 1e-10 * state.total[0] or change > base.credit:
+        if not base.accepts(state.total[0]):
             continue
         answer = _answer(run, graph, state.is_open)
-        mean = answer.cost + answer.paid @ (mean_draw - 1)
-        elite[answer.is_open.tobytes()] = mean, answer
-        elite = dict(sorted(elite.items(), key=lambda item: item[1][0])[:_ELITE])
-        if change > 0 or mean < base_mean:
-            base.adopt(state, 0.0 if change > 0 else base_mean - mean)
+        mean = answer.cost + float(answer.paid @ (mean_draw - 1))
+        if state.total[0] > base.cost:  # on credit
+            base.adopt(state, improvement=0.0)
             base_mean = mean
-    return [_answer(run, graph, best.is_open), *(answer for _, answer in elite.values())]
+        elif mean < base_mean:  # it is cheaper at the mean demands, and the simulation agrees
+            base.adopt(state, improvement=base_mean - mean)
+            base_mean = mean
+            if mean < least_mean:
+                least_mean = mean
+                elite.append(answer.is_open)
+    # Neighbours in a long list differ little, so an even sample with the first and the last stands for it.
+    kept = np.linspace(0, len(elite) - 1, min(len(elite), _MOST_ELITE)).round().astype(int)
+    return [_answer(run, graph, elite[n]) for n in kept]
 
 
 def _answer(run: Run, graph: Graph, is_open: Flags) -> _Answer:
@@ -92,6 +106,7 @@ def _verdicts(elite: list[_Answer], costs: Floats) -> dict[str, Outcome]:
             float(means[n]),
             float(deviations[n]),
             tuple(quartiles[:, n].tolist()),
+            runs=len(costs),
         )
         for name, n in picks.items()
     }
