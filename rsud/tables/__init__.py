@@ -7,10 +7,10 @@
 from rsud.tables.formats import is_workbook
 from rsud.tables.formats.json_rows import read_json
 from rsud.tables.formats.sheet import Misfit
-from rsud.tables.names import POSITION, Aliases, column_names
+from rsud.tables.names import POSITION, Aliases, column_names, without_brackets
 from rsud.tables.reading import Column, Reading, quoted
 from rsud.tables.row import Row, parse_number
-from rsud.tables.table import Settings, csv_rows, find_header, read_table, stream_rows
+from rsud.tables.table import Settings, csv_rows, find_header, read_table, reading_of, stream_rows
 from rsud.tables.units import Unit
 
 __all__ = [
@@ -30,5 +30,7 @@ __all__ = [
     "quoted",
     "read_json",
     "read_table",
+    "reading_of",
     "stream_rows",
+    "without_brackets",
 ]

@@ -13,7 +13,7 @@ from rsud.tables.formats.delimited import Header, csv_sheet, header_in
 from rsud.tables.formats.sheet import Misfit, Record, Request, Sheet
 from rsud.tables.layout import Layout, lack, missing
 from rsud.tables.names import Aliases, Wanted
-from rsud.tables.reading import quoted
+from rsud.tables.reading import Reading, quoted
 from rsud.tables.row import Row
 from rsud.text import open_bytes
 
@@ -53,6 +53,13 @@ def stream_rows(
 ) -> Iterator[Row]:
     wanted = _wanted(aliases, required, settings)
     return _rows(path, sheets_of(_request(path, wanted), content), wanted)
+
+
+def reading_of(path: Path, aliases: Aliases, required: Sequence[str], settings: Settings) -> Reading:
+    """How the table would be read, going by its first rows."""
+    wanted = _wanted(aliases, required, settings)
+    with open_bytes(path) as (content, _):
+        return _chosen(path, sheets_of(_request(path, wanted), content), wanted)[0].reading
 
 
 def csv_rows(path: Path, lines: Iterable[str], aliases: Aliases, required: Sequence[str]) -> Iterator[Row]:

@@ -14,7 +14,7 @@ _LISTED = 20  # names on one line of the terminal
 
 
 def cycles(
-    file: Annotated[Path, typer.Argument(help="A sites file (CSV or GeoJSON), or a TSPLIB file.")],
+    file: Annotated[Path, typer.Argument(help="A site list, or a TSPLIB file.")],
     hubs: Annotated[
         str | None,
         typer.Option(
@@ -28,6 +28,9 @@ def cycles(
     ] = 0.0,
     assignment_costs: Annotated[
         Path | None, typer.Option(help="A table site, hub, cost. A pair that it lists pays that instead.")
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option("--config", "-c", help="A configuration, for its [tables.sites].")
     ] = None,
     method: Annotated[str, typer.Option(help="auto, grasp-plm or exact.")] = "auto",
     time_limit: TimeLimit = None,
@@ -44,7 +47,7 @@ def cycles(
     from rsud.planning.cycles import export, plan_cycles
     from rsud.planning.output import check_outputs
 
-    check_outputs(out, plot, file, *filter(None, [assignment_costs]))
+    check_outputs(out, plot, file, *filter(None, [assignment_costs, config]))
     with compile_notice(), progress("Planning rings") as advance:
         plan = plan_cycles(
             file,
@@ -52,6 +55,7 @@ def cycles(
             opening_cost=opening_cost,
             assignment_weight=assignment_weight,
             assignment_costs=assignment_costs,
+            config=config,
             method=method,
             time_limit=time_limit,
             iterations=iterations,

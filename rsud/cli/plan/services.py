@@ -16,7 +16,7 @@ _MOST_ROWS = 30
 
 
 def services(
-    sites: Annotated[Path, typer.Argument(help="The candidates: CSV or GeoJSON, with id, lat, lon.")],
+    sites: Annotated[Path, typer.Argument(help="The candidates, as a site list.")],
     demand: Annotated[
         list[Path], typer.Argument(help="Tables (lat, lon, service, demand) or traffic feeds.")
     ],

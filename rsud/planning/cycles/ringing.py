@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from rsud.arrays import Ints
+from rsud.config import load_config
 from rsud.errors import InputError, require
 from rsud.planning.cycles import exact
 from rsud.planning.cycles.assignment_costs import read_assignment_costs
@@ -61,6 +62,7 @@ def plan_cycles(
     opening_cost: float = 0.0,
     assignment_weight: float = 0.0,
     assignment_costs: str | PathLike[str] | None = None,
+    config: str | PathLike[str] | None = None,
     method: str = "auto",
     time_limit: float | None = None,
     iterations: int | None = None,
@@ -76,6 +78,7 @@ def plan_cycles(
         opening_cost: of a hub for which the file gives no `opening_cost`.
         assignment_weight: a site pays this times the distance to its hub.
         assignment_costs: a table `site, hub, cost`. A pair that it lists pays that cost instead.
+        config: a daemon's configuration, whose `[tables.sites]` says how to read the sites.
         method: `auto`, `grasp-plm` or `exact`.
         time_limit: seconds for the distances and the search. By default 10 for `auto`, and else 300.
         iterations: a limit on the search's work. With no time limit, a seed then repeats.
@@ -87,8 +90,9 @@ def plan_cycles(
     check_method_and_limits(method, SECONDS, time_limit, iterations)
     if not (0 <= opening_cost <= 1e12 and 0 <= assignment_weight <= 1e6):
         raise InputError("the opening cost must be from 0 to 1e12, and the assignment weight from 0 to 1e6")
+    tables = load_config(Path(config)).tables if config else None
     text = read_text(path := Path(file))
-    nodes = read_tsplib(path, text) if is_tsplib(path, text) else read_site_nodes(path, hubs is None)
+    nodes = read_tsplib(path, text) if is_tsplib(path, text) else read_site_nodes(path, hubs is None, tables)
     candidates, sites = _roles(nodes, nodes.hubs if hubs is None else hubs)
     if method == "exact":
         _check_exact(path, len(candidates), len(sites))
@@ -107,7 +111,7 @@ def plan_cycles(
     tour, bound = _solve(m, method, deadline, iterations, seed, progress)
     names = [nodes.names[number] for number in numbers]
     rings = [Ring(names[one[0]], [names[n] for n in one[1:]], *costs_of(m, one)) for one in rings_of(m, tour)]
-    cost, used, notes = sum(ring.cost for ring in rings), {ring.hub for ring in rings}, []
+    cost, used, notes = sum(ring.cost for ring in rings), {ring.hub for ring in rings}, list(nodes.notes)
     if method == "grasp-plm" and time.monotonic() >= deadline:
         notes.append("The time ran out before the last iteration: raise --time-limit.")
     if bound is not None and bound < cost * (1 - 1e-6):

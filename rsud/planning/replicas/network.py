@@ -14,7 +14,17 @@ from numpy.typing import NDArray
 
 from rsud.errors import InputError, require, suggest
 from rsud.planning.replicas.rings import read_stops
-from rsud.tables import POSITION, Aliases, Row, column_names, csv_rows, find_header, parse_number
+from rsud.tables import (
+    POSITION,
+    Aliases,
+    Row,
+    column_names,
+    csv_rows,
+    find_header,
+    parse_number,
+    read_table,
+    without_brackets,
+)
 from rsud.text import read_guessing
 
 MOST_LINKS = 500_000
@@ -55,17 +65,21 @@ class Network:
 def read_network(path: Path, weight: str | None = None, hops: bool = False) -> Network:
     """`weight` names the links' column or attribute; by default it is `weight`, if there is one."""
     (text, is_guessed), network = read_guessing(path), Network(path)
-    if is_guessed:
+    is_packed = text.startswith("PK\x03\x04") or "\0" in text
+    if is_guessed and not is_packed:
         network.notes.append("The file is read as Windows-1252. If names look wrong, save it as UTF-8.")
     if stops := read_stops(path, text):
         rows = list(_rings(network, stops))
-    elif text.startswith(("PK\x03\x04", "{")) or "\0" in text:
-        raise InputError(f"{path}: this is JSON or binary data: save the links as CSV (source, target)")
+    elif is_packed or re.match(r"\{|\[\s*\{", text):
+        rows = read_table(path, _ENDS, list(_ENDS), most=MOST_LINKS)
+        network.notes += rows[0].reading.warnings.values() if rows else []
     else:
         rows = list(_graphml(network, text) if text.lstrip().startswith("<") else _edge_list(network, text))
     if len(rows) > MOST_LINKS:
         raise InputError(f"{path}: it has over {MOST_LINKS:,} links: split the network")
     column = (weight or "weight").lower()
+    if rows and column not in rows[0].cells:  # it may have a unit, as in `Delay (ms)`
+        column = next((name for name in rows[0].cells if without_brackets(name).strip() == column), column)
     network.weighted = not hops and any(row.text(column) for row in rows)
     if weight and rows and not hops and not network.weighted:
         columns = dict.fromkeys(name for row in rows for name in row.cells)

@@ -62,7 +62,7 @@ def _row(plan: ServicePlan, name: str, service: str | None) -> Record:
         "cost": float(posts.opening[n] + sum(posts.cost[n, names.index(box)] for box in boxes)),
         "range_m": range_m,
         "capacity": capacity * boxes.count(radio) if math.isfinite(capacity) else None,
-        **{column: given for column in _PASSED_ON if (given := posts.rows[n].text(column))},
+        **{column: given for column in _PASSED_ON if (given := posts.rows[n].converted().get(column))},
     }
 
 

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rsud.arrays import Floats, Ints
-from rsud.config.schema import LONGEST_RANGE_M, Rsu
+from rsud.config.schema import LONGEST_RANGE_M, Rsu, Tables
 from rsud.errors import InputError, suggest
 from rsud.network import sites as rsus
 from rsud.planning.services.catalog import MOST_BOXES, VEHICLES, Catalog, Service
-from rsud.tables import POSITION, Aliases, Row, read_table
+from rsud.tables import POSITION, Aliases, Row, Settings, read_table
 
 MOST_POINTS, MOST_DEMAND = 500_000, 1e6
-_DEMAND: Aliases = {
+DEMAND: Aliases = {
     **POSITION,
     "service": ("servicetype", "servicename", "type"),
     "demand": ("weight", "load", "users"),
@@ -69,11 +69,11 @@ class Demand:
         return amount
 
 
-def read_posts(path: Path, catalog: Catalog, coverage: Path | None = None) -> Posts:
+def read_posts(path: Path, catalog: Catalog, coverage: Path | None, tables: Tables) -> Posts:
     columns = {**rsus.COLUMNS, "opening_cost": ("opening", "sitecost")}
     for name in catalog.services:
         columns |= {f"{name}_{term}": (re.sub(r"[\W_]", "", name + term),) for term in _TERMS}
-    rows = read_table(path, columns, ("id", "lat", "lon"))
+    rows = rsus.site_rows(path, tables, columns)
     sites = rsus.sites_from(path, rows, Rsu())
     opening = np.array([row.number("opening_cost", catalog.opening_cost, high=1e9) for row in rows])
     terms = np.array([[_terms(row, *service) for service in catalog.services.items()] for row in rows])
@@ -82,7 +82,7 @@ def read_posts(path: Path, catalog: Catalog, coverage: Path | None = None) -> Po
     if coverage:
         shaped = list(catalog.services).index(VEHICLES)
         sites = replace(sites, range_m=range_m[:, shaped].copy()).with_shapes(coverage)
-    notes = _unused(path, rows, catalog)
+    notes = [*sites.reading.warnings.values(), *_unused(path, rows, catalog)]
     margins = np.array([(one.range_margin_m, one.capacity_margin) for one in catalog.services.values()])
     return Posts(
         sites, rows, opening, range_m, capacity, cost, max_boxes, margins[:, 0], margins[:, 1], shaped, notes
@@ -120,9 +120,9 @@ def _terms(row: Row, name: str, service: Service) -> tuple[float, ...]:
     )
 
 
-def read_demand(path: Path, catalog: Catalog) -> Demand:
-    rows = read_table(path, _DEMAND, ("lat", "lon", "service"))
-    if not 0 < len(rows) <= MOST_POINTS:
+def read_demand(path: Path, catalog: Catalog, tables: Tables) -> Demand:
+    rows = read_table(path, DEMAND, ("lat", "lon", "service"), Settings.of(tables, "demand"), MOST_POINTS)
+    if not rows:
         raise InputError(f"{path}: it has {len(rows)} points: list from 1 to {MOST_POINTS}, a row each")
     numbers = {name: n for n, name in enumerate(catalog.services)}
     # With no such column each point counts once; an empty cell in one is more likely a slip.
@@ -136,7 +136,7 @@ def read_demand(path: Path, catalog: Catalog) -> Demand:
         np.array([row.number("demand", default, high=MOST_DEMAND) for row in rows]),
         np.repeat(np.column_stack([lat, lon])[:, None], 4, axis=1),
         [],
-        [],
+        list(rows[0].reading.warnings.values()),
     )
 
 

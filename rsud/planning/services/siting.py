@@ -54,7 +54,7 @@ def plan_services(
     """Choose the sites to open, and the boxes to mount at each.
 
     Args:
-        sites: the candidates, as CSV or GeoJSON.
+        sites: the candidates, as a site list.
         demand: one file or several: tables of `lat, lon, service, demand`, or traffic feeds.
         services: a TOML file that changes the paper's services and costs, or adds to them.
         coverage: a coverage file. The service `svc` then reaches a site's shape, if it has one.
@@ -85,9 +85,13 @@ def plan_services(
     )
     if Path(settings.sites).resolve() == Path(sites).resolve():
         coverage = coverage or settings.coverage
-    posts = read_posts(Path(sites), catalog, Path(coverage) if coverage else None)
+    posts = read_posts(Path(sites), catalog, Path(coverage) if coverage else None, settings.tables)
     paths = [Path(demand)] if isinstance(demand, str | PathLike) else [Path(name) for name in demand]
-    tables = {path: read_demand(path, catalog) for path in paths if not is_feed(path)}
+    tables = {
+        path: read_demand(path, catalog, settings.tables)
+        for path in paths
+        if not is_feed(path, settings.tables)
+    }
     spent = time.monotonic() - began
     parts = [tables.get(path) or read_traffic(path, catalog, settings) for path in paths]
     points = joined(parts)

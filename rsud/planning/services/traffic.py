@@ -1,23 +1,27 @@
 """Demand from a traffic feed: how many vehicles each road cell holds, on average and at each moment."""
 
 import math
+import re
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from rsud.arrays import Floats, Ints
 from rsud.config import Config
+from rsud.config.schema import Table, Tables
 from rsud.control.tracking.absence import SLOWEST_USUAL_S
 from rsud.errors import InputError
 from rsud.feeds.judging import believed_reports
 from rsud.feeds.reader import read_feed
+from rsud.feeds.speeds import SpeedCheck
 from rsud.feeds.traces import table
 from rsud.geo import METRES_PER_DEGREE
 from rsud.network.radio import Services
 from rsud.planning.services.catalog import VEHICLES, Catalog
-from rsud.planning.services.inputs import MOST_POINTS, Demand, Moment
-from rsud.tables import column_names, find_header
+from rsud.planning.services.inputs import DEMAND, MOST_POINTS, Demand, Moment
+from rsud.tables import Aliases, Column, Reading, Settings, reading_of
 from rsud.telemetry.report import Report
 from rsud.text import encoding_of, open_bytes
 
@@ -25,26 +29,38 @@ CELL_M, WINDOW_S = 25.0, 300.0
 MOST_MOMENTS = 1500
 _HEAD = 1 << 16
 _COLUMNS = {**table.COLUMNS, "demand": ()}
+_ONLY_IN_TABLES = re.compile(r'"Feature|"features"|"demand"|<kml\b')
 _CellKey = tuple[str, int, int]  # service, row, column
 
 
-def is_feed(path: Path) -> bool:
+def is_feed(path: Path, tables: Tables) -> bool:
     """Whether the content is traffic, rather than a table of demand. A pipe is taken for a table."""
     if not path.is_file():
         return path.is_dir()
     with open_bytes(path) as (content, _):
         start = content.read(_HEAD)
     head = start.decode(encoding_of(start), "replace").lstrip()
-    if head.startswith(("{", "[")):
-        return '"Feature' not in head
-    for required in (("demand",), ("lat", "lon"), ("service",)):
-        try:
-            *_, header = find_header(path, head.splitlines()[:30], _COLUMNS, required)
-        except InputError:
-            continue
-        columns = column_names(header, _COLUMNS)
-        return "demand" not in columns and {"timestamp", "vehicle_id"} <= set(columns)
-    return bool(head) and not head.startswith("PK\x03\x04")
+    if head.startswith(("{", "[", "<")):
+        return not _ONLY_IN_TABLES.search(head)
+    as_trace = _columns(path, _COLUMNS, ("timestamp", "lat", "lon"), Settings.of(tables, "trace"))
+    if "demand" in as_trace:
+        return False
+    if _columns(path, DEMAND, ("lat", "lon", "service"), Settings.of(tables, "demand")):
+        # A trace may have a service too, but then no doubt about its ids and times.
+        return all(name in as_trace and not as_trace[name].is_guess for name in ("vehicle_id", "timestamp"))
+    if as_trace or not head:
+        return bool(as_trace)
+    # It is neither. If it is part of a table of demand, that refusal says most.
+    parts = ("demand",), ("lat", "lon"), ("service",)
+    return not any(_columns(path, _COLUMNS, part, Settings(None, Table())) for part in parts)
+
+
+def _columns(path: Path, aliases: Aliases, required: Sequence[str], settings: Settings) -> dict[str, Column]:
+    """Those that the file has, if it is a table with the `required` ones."""
+    try:
+        return reading_of(path, aliases, required, settings).taken
+    except InputError:
+        return {}
 
 
 def read_traffic(path: Path, catalog: Catalog, config: Config) -> Demand:
@@ -54,7 +70,9 @@ def read_traffic(path: Path, catalog: Catalog, config: Config) -> Demand:
     cells: dict[_CellKey, _Cell] = {}
     last: dict[str | None, Report] = {}
     census, began, now = _Census(), math.nan, math.nan
-    for report in believed_reports(read_feed(path, config, skipped=refused), config, refused):
+    readings, speeds = list[Reading](), SpeedCheck(config)
+    messages = speeds.watching(read_feed(path, config, skipped=refused, readings=readings))
+    for report in believed_reports(messages, config, refused):
         began, now = began if last else report.received, report.received
         before, last[report.id] = last.get(report.id), report
         if (key := _cell_key(report, catalog)) not in cells:
@@ -80,6 +98,9 @@ def read_traffic(path: Path, catalog: Catalog, config: Config) -> Demand:
     window_s = min(now - began + period_s, WINDOW_S)
     hundredths = np.array([100 * max(cell.demand_seconds.values()) / window_s for cell in cells.values()])
     numbers = {name: n for n, name in enumerate(catalog.services)}
+    doubts = [text for reading in readings[:1] for text in reading.warnings.values()]
+    if disagreement := speeds.warning(next(iter(readings), None)):
+        doubts.append(f"{path}: {disagreement}")
     note = f"{path}: {reports.sum():.0f} reports make {len(cells)} points of demand"
     return Demand(
         [f"{path}, cell {n}" for n in range(1, len(cells) + 1)],
@@ -89,7 +110,7 @@ def read_traffic(path: Path, catalog: Catalog, config: Config) -> Demand:
         np.maximum(np.ceil(hundredths - 1e-6), 1) / 100,
         np.array([(cell.south, cell.north, cell.west, cell.east) for cell in cells.values()]),
         census.moments(range(len(cells))),
-        [f"{note}; refused: {reasons}." if reasons else f"{note}."],
+        [f"{note}; refused: {reasons}." if reasons else f"{note}.", *doubts],
     )
 
 
