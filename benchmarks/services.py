@@ -17,7 +17,7 @@ from pathlib import Path
 
 from rsud.cli.common import print_table
 from rsud.planning import plan_services
-from rsud.planning.services.joint import load_kernels
+from rsud.planning.services.methods.auto import load_kernels
 
 CAMBRIDGE = Path(__file__).resolve().parents[2] / "shared/data/cambridge"
 SIDES_M = 500, 700, 400, 900, 600, 300  # from capacity that binds everywhere to range alone

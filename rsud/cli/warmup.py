@@ -15,7 +15,7 @@ def warmup() -> None:
         raise RunError("no writable folder for the kernels: set NUMBA_CACHE_DIR to one")
     from rsud.control.warmup import warm_up
     from rsud.planning.cycles import ringing
-    from rsud.planning.services.joint import load_kernels
+    from rsud.planning.services.methods.auto import load_kernels
 
     began = time.monotonic()
     with compile_notice():

@@ -1,4 +1,4 @@
-"""A coverage file for some of the sites. The daemon refuses one that names a site it does not have."""
+"""Writing the coverage file of a plan's sites, as the daemon refuses one that names other sites too."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,7 +14,7 @@ def coverage_beside(sites: Path) -> Path:
 
 
 def write_coverage(path: Path, shapes: Mapping[str, Shape]) -> None:
-    """With no shapes there is no file, and an earlier one goes: it would be of other sites."""
+    """With no shapes, write nothing and remove any earlier file, which would be of another plan's sites."""
     if shapes:
         features = [_feature(name, shape) for name, shape in shapes.items()]
         write_whole(path, msgspec.json.encode({"type": "FeatureCollection", "features": features}) + b"\n")

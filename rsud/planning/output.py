@@ -32,6 +32,7 @@ def check_outputs(out: Path | None, plot: Path | None, *inputs: Path) -> None:
 
 
 def check_output(path: Path, suffixes: Sequence[str], *inputs: Path) -> None:
+    """Refuse a file with another suffix, one that is an input, and one that cannot be written."""
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: unknown format: end the name with {' or '.join(suffixes)}")
     try:
@@ -105,7 +106,7 @@ def _csv(rows: Sequence[Record]) -> str:
     records: list[Sequence[object]] = [columns, *([row.get(name) for name in columns] for row in rows)]
     text = io.StringIO()
     for record in records:
-        cells = [_inert(value) for value in record]
+        cells = [_as_plain_text(value) for value in record]
         # Spreadsheets also split at these, and the rest of the text would then start a cell.
         risky = any(isinstance(cell, str) and set(cell) & set("\t;|\r") for cell in cells)
         writer = csv.writer(
@@ -115,7 +116,7 @@ def _csv(rows: Sequence[Record]) -> str:
     return text.getvalue()
 
 
-def _inert(value: object) -> object:
+def _as_plain_text(value: object) -> object:
     """A leading tab keeps a spreadsheet from running text as a formula. rsud's readers strip it."""
     if isinstance(value, bool):
         return str(value).lower()

@@ -9,7 +9,7 @@ from rsud.config.schema import Tables
 from rsud.planning import plan_cycles, plan_services, plan_zones
 from rsud.planning.replicas.network import read_network
 from rsud.planning.services.export import write_plan
-from rsud.planning.services.traffic import is_feed
+from rsud.planning.services.inputs.traffic import is_feed
 from tests.planning.parts import rows_of
 from tests.tables.test_formats import KINDS, workbook, zipped
 

@@ -64,20 +64,12 @@ def services(
 
     Example: rsud plan services examples/services/lampposts.csv examples/services/demand.csv
     """
-    from rsud.planning.coverage_file import coverage_beside
-    from rsud.planning.output import check_outputs
     from rsud.planning.services import export, plan_services
-    from rsud.planning.services.catalog import read_catalog
+    from rsud.planning.services.inputs.catalog import read_catalog
 
-    inputs = [path for path in (sites, *demand, catalog, coverage, config) if path]
-    check_outputs(out, plot, *inputs)
-    check_outputs(unserved, None, *inputs)
-    if out and coverage:
-        check_outputs(coverage_beside(out), None, *inputs)
-        if unserved and unserved.resolve() == coverage_beside(out).resolve():
-            raise InputError(f"{unserved}: the plan's coverage file goes there: name another for --unserved")
-    if out and unserved and out.resolve() == unserved.resolve():
-        raise InputError(f"{out}: it is named for both --out and --unserved: give each its own file")
+    _check_outputs(
+        out, unserved, plot, coverage, [path for path in (sites, *demand, catalog, coverage, config) if path]
+    )
     if out_service is not None:
         out_service, known = out_service.lower(), read_catalog(catalog).services
         if not out or out_service not in known:
@@ -111,7 +103,7 @@ def services(
         export.write_unserved(unserved, plan)
     if plot:
         export.draw_plan(plot, plan)
-    checks, warnings = _checked(plan) if check and plan.brief.feeds else ([], [])
+    checks, warnings = _simulated(plan) if check and plan.inputs.feeds else ([], [])
     notes = plan.notes + warnings
     if as_json:
         parts = {
@@ -128,11 +120,29 @@ def services(
         say(printable(note))
 
 
-def _checked(plan: "ServicePlan") -> tuple[list["Check"], list[str]]:
+def _check_outputs(
+    out: Path | None, unserved: Path | None, plot: Path | None, coverage: Path | None, inputs: list[Path]
+) -> None:
+    """Refuse, before the search, files that cannot be written or that would overwrite each other."""
+    from rsud.planning.coverage_file import coverage_beside
+    from rsud.planning.output import check_outputs
+
+    check_outputs(out, plot, *inputs)
+    check_outputs(unserved, None, *inputs)
+    if out and coverage:
+        check_outputs(coverage_beside(out), None, *inputs)
+        if unserved and unserved.resolve() == coverage_beside(out).resolve():
+            raise InputError(f"{unserved}: the plan's coverage file goes there: name another for --unserved")
+    if out and unserved and out.resolve() == unserved.resolve():
+        raise InputError(f"{out}: it is named for both --out and --unserved: give each its own file")
+
+
+def _simulated(plan: "ServicePlan") -> tuple[list["Check"], list[str]]:
+    """The check of each feed, and the warnings that they call for."""
     from rsud.cli.plan.verify import check_plan, warning
 
     with compile_notice(), progress("Checking the plan") as advance:
-        checks = [check for feed in plan.brief.feeds if (check := check_plan(plan, feed, advance))]
+        checks = [check for feed in plan.inputs.feeds if (check := check_plan(plan, feed, advance))]
     return checks, [text for check in checks if (text := warning(check, plan))]
 
 
@@ -169,7 +179,7 @@ def _print_plan(plan: "ServicePlan") -> None:
     ]
     print_table(rows, ("service", "boxes", "sites", "box cost", "demand", "served"))
     print()
-    totals = [("open sites", f"{len(plan.boxes)} of {len(plan.brief.posts.sites)}")]
+    totals = [("open sites", f"{len(plan.boxes)} of {len(plan.inputs.candidates.sites)}")]
     totals += [("order", ", ".join(plan.order))] if plan.order else []
     totals += [("cost", f"{plan.cost:.2f}")]
     if plan.bound is not None:
@@ -179,6 +189,7 @@ def _print_plan(plan: "ServicePlan") -> None:
 
 
 def _print_some(rows: list[tuple[str, ...]], header: tuple[str, ...], option: str) -> None:
+    """The first rows of a table. `option` is the one that writes them all."""
     if rows:
         print_table(rows[:_MOST_ROWS], header)
         more = len(rows) - _MOST_ROWS

@@ -13,8 +13,8 @@ from msgspec.structs import replace
 from rsud.feeds.reader import read_feed
 from rsud.network.sites import read_sites
 from rsud.network.zone import Zone
-from rsud.planning.services.catalog import VEHICLES
 from rsud.planning.services.export import write_plan
+from rsud.planning.services.inputs.catalog import VEHICLES
 from rsud.planning.services.plan import ServicePlan
 from rsud.simulation.play import simulate
 
@@ -58,7 +58,7 @@ def check_plan(plan: ServicePlan, feed: Path, progress: Callable[[float], object
 
 def warning(check: Check, plan: ServicePlan) -> str | None:
     """What to do about a check that falls short of the share that the plan was made for."""
-    due = plan.brief.catalog.services[VEHICLES].share * (plan.brief.config.control.coverage_target or 1)
+    due = plan.inputs.catalog.services[VEHICLES].share * (plan.inputs.config.control.coverage_target or 1)
     if check.served is None or check.served >= due - _TOLERANCE:
         return None
     remedy = (
@@ -73,7 +73,7 @@ def warning(check: Check, plan: ServicePlan) -> str | None:
 
 def _zone_of(plan: ServicePlan) -> Zone:
     """The plan's RSUs, written and read back, so that the check is of the files that a daemon would get."""
-    config = plan.brief.config
+    config = plan.inputs.config
     config = replace(config, solver=replace(config.solver, method="auto"))  # not all know capacities
     with tempfile.TemporaryDirectory() as folder:
         shapes = write_plan(path := Path(folder, "rsus.csv"), plan, VEHICLES)

@@ -40,14 +40,15 @@ class Network:
     """Links have no direction. Of several between two nodes, the lightest counts."""
 
     path: Path
-    index: dict[str, int] = field(default_factory=dict)
-    links: dict[tuple[int, int], float] = field(default_factory=dict)
+    index: dict[str, int] = field(default_factory=dict)  # the number of each node, by its name
+    links: dict[tuple[int, int], float] = field(default_factory=dict)  # the weight, by the two nodes
     places: dict[str, tuple[float, float]] = field(default_factory=dict)  # lat and lon, where known
     hubs: set[str] = field(default_factory=set)  # of rings: these can host however few links they have
     weighted: bool = False
     notes: list[str] = field(default_factory=list)
 
     def number(self, name: str) -> int:
+        """A new name gets the next number."""
         return self.index.setdefault(name, len(self.index))
 
     def ends(self) -> NDArray[np.int32]:
@@ -93,8 +94,10 @@ def read_network(path: Path, weight: str | None = None, hops: bool = False) -> N
             network.links[one, other] = min(value, network.links.get((one, other), value))
     if not (network.links or network.hubs):
         raise InputError(f"{path}: it has no link between two nodes: list one a line, as source,target")
-    if not stops and (spare := len(rows) - len(network.links)):
-        network.notes.append(f"Links that repeat another, or join a node to itself, add nothing: {spare}.")
+    if not stops and (idle_links := len(rows) - len(network.links)):
+        network.notes.append(
+            f"Links that repeat another, or join a node to itself, add nothing: {idle_links}."
+        )
     if twins := _look_alikes(network):
         network.notes.append(f"Names that look alike count as different nodes: {', '.join(twins[:10])}.")
     return network

@@ -13,11 +13,13 @@ MOST_PAIRS = 25_000_000  # of a host and a node that it reaches
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    nodes: Ints  # the network's numbers
-    hosts: Ints
-    opening: Floats
+    """The `chosen` hosts of its methods are places in `hosts`."""
+
+    nodes: Ints  # by their numbers in the network
+    hosts: Ints  # those of them that can host
+    opening_cost: Floats  # per host
     hops: Floats  # [host, node]
-    distance: Floats  # what a node pays to reach a host
+    distance: Floats  # [host, node]: what the node pays to reach that host
 
     def nearest(self, chosen: Ints) -> Ints:
         """Which of the chosen hosts serves each node."""
@@ -28,7 +30,7 @@ class Part:
         """The cost of these hosts, the nodes' hops in all, and the most hops."""
         pairs = self.nearest(chosen), np.arange(len(self.nodes))
         hops = self.hops[pairs]
-        return self.opening[chosen].sum() + self.distance[pairs].sum(), hops.sum(), hops.max()
+        return self.opening_cost[chosen].sum() + self.distance[pairs].sum(), hops.sum(), hops.max()
 
 
 def split(network: Network, host_cost: float) -> tuple[list[Part], int]:

@@ -17,7 +17,7 @@ from rsud.planning.replicas.network import Network, read_network
 from rsud.planning.replicas.parts import Part, split
 
 METHODS = ("auto", "biased-ils", "exact")
-SECONDS_EACH = {"auto": 1.0, "biased-ils": 1.0, "exact": 300.0}
+SECONDS_EACH = {"auto": 1.0, "biased-ils": 1.0, "exact": 300.0}  # the default time for one service
 
 
 @dataclass(frozen=True)
@@ -80,24 +80,25 @@ def plan_replicas(
     if weight and hops:
         raise InputError("clients pay either hops or a weight: ask for one of them")
     network = read_network(Path(graph), weight, hops)
-    parts, count = split(network, host_cost)
+    parts, part_count = split(network, host_cost)
     from rsud.solver.api import Problem, load_kernels, solve
 
     load_kernels()
     began, baselines = time.monotonic(), Baselines(parts, seed)
-    free = {part: np.arange(len(part.hosts)) for part in parts}
+    free = {part: np.arange(len(part.hosts)) for part in parts}  # the hosts with no replica yet
     placed: list[Service] = []
     while free and len(placed) < services:
         seconds = SECONDS_EACH[method] if iterations is None else math.inf
         if time_limit is not None:
-            turns = min(services - len(placed), max(map(len, free.values())))
-            seconds = (began + time_limit - time.monotonic()) / turns
+            # The time is shared by the services that are left, as far as there are hosts for them.
+            services_left = min(services - len(placed), max(map(len, free.values())))
+            seconds = (began + time_limit - time.monotonic()) / services_left
         nodes, choices, bounds = sum(len(part.nodes) for part in free), [], []
         for part, hosts in free.items():
-            problem = Problem.from_dense(part.opening[hosts], part.distance[hosts].T)
-            share = max(seconds * len(part.nodes) / nodes, 1e-3)
+            problem = Problem.from_dense(part.opening_cost[hosts], part.distance[hosts].T)
+            part_seconds = max(seconds * len(part.nodes) / nodes, 1e-3)
             found = solve(
-                problem, method=method, time_limit=share, iterations=iterations, seed=seed, gap=1e-9
+                problem, method=method, time_limit=part_seconds, iterations=iterations, seed=seed, gap=1e-9
             )
             choices.append((part, np.unique(part.nearest(hosts[found.open]))))
             bounds.append(found.bound)
@@ -105,9 +106,9 @@ def plan_replicas(
         placed.append(_service(network, choices, bound, baselines))
         free = {part: left for part, chosen in choices if (left := np.setdiff1d(free[part], chosen)).size}
         progress(len(placed) / services)
-    notes = network.notes + _notes(placed, services, count)
+    notes = network.notes + _notes(placed, services, part_count)
     return ReplicaPlan(
-        sum(one.cost for one in placed), placed, count, notes, time.monotonic() - began, network
+        sum(one.cost for one in placed), placed, part_count, notes, time.monotonic() - began, network
     )
 
 
@@ -118,14 +119,14 @@ def _service(
     for part, chosen in choices:
         for place, host in enumerate(part.nearest(chosen)):
             assignment[names[part.nodes[place]]] = names[part.hosts[host]], int(part.hops[host, place])
-    ours = figures_of(choices)
+    figures = figures_of(choices)
     return Service(
         hosts=[names[host] for part, chosen in choices for host in part.hosts[chosen]],
-        cost=ours.cost,
-        bound=None if bound is None else min(bound, ours.cost),
-        mean_hops=ours.mean_hops,
-        worst_hops=int(ours.worst_hops),
-        baselines=rules.match(choices),
+        cost=figures.cost,
+        bound=None if bound is None else min(bound, figures.cost),
+        mean_hops=figures.mean_hops,
+        worst_hops=int(figures.worst_hops),
+        baselines=rules.for_next_service(choices),
         unserved=[name for name in names if name not in assignment],
         assignment=assignment,
     )

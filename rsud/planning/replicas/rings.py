@@ -14,7 +14,7 @@ _COLUMNS: Aliases = dict.fromkeys((*_REQUIRED, "distance", "lat", "lon"), ())
 def read_stops(path: Path, text: str) -> list[Row]:
     """A row for each stop of each ring, or none if this is another kind of file."""
     if text.lstrip().startswith("{"):
-        return _features(path, text)
+        return _features(path, text) if '"FeatureCollection"' in text else []
     try:
         find_header(path, text.split("\n", 30)[:30], _COLUMNS, _REQUIRED)
     except InputError:

@@ -10,7 +10,7 @@ import numpy as np
 from rsud.network.sites import COLUMNS
 from rsud.planning.coverage_file import coverage_beside, write_coverage
 from rsud.planning.output import TABLES, Record, check_output, figure, write_table, write_whole
-from rsud.planning.services.catalog import VEHICLES
+from rsud.planning.services.inputs.catalog import VEHICLES
 from rsud.planning.services.plan import ServicePlan
 
 _PASSED_ON = [name for name in COLUMNS if name not in ("id", "lat", "lon", "range_m", "capacity")]
@@ -21,15 +21,15 @@ def write_plan(path: Path, plan: ServicePlan, service: str | None = None) -> Pat
 
     Returns the coverage file that is written beside it, if any of them has a shape.
     """
-    posts, beside = plan.brief.posts, coverage_beside(path)
-    if posts.shaped is not None:
-        check_output(beside, TABLES, *plan.brief.paths)
+    candidates, beside = plan.inputs.candidates, coverage_beside(path)
+    if candidates.shaped_service is not None:
+        check_output(beside, TABLES, *plan.inputs.paths)
     chosen = [name for name, boxes in plan.boxes.items() if service in (None, *boxes)]
     _write(path, plan, [_row(plan, name, service) for name in chosen], "id,lat,lon")
-    if posts.shaped is None:
+    if candidates.shaped_service is None:
         return None
     rsus = [name for name in chosen if service in (None, VEHICLES) and VEHICLES in plan.boxes[name]]
-    shapes = {name: posts.sites.shapes[name] for name in rsus if name in posts.sites.shapes}
+    shapes = {name: candidates.sites.shapes[name] for name in rsus if name in candidates.sites.shapes}
     write_coverage(beside, shapes)
     return beside if shapes else None
 
@@ -39,40 +39,44 @@ def write_unserved(path: Path, plan: ServicePlan) -> None:
 
 
 def _write(path: Path, plan: ServicePlan, rows: list[Record], header: str) -> None:
-    write_table(path, rows, *plan.brief.paths)
+    write_table(path, rows, *plan.inputs.paths)
     if not rows and path.suffix.lower() == ".csv":
         write_whole(path, f"{header}\n".encode())
 
 
 def _row(plan: ServicePlan, name: str, service: str | None) -> Record:
     """As an RSU the site has the real range and capacity of one of its services, with no margin taken off."""
-    posts, names, boxes = plan.brief.posts, list(plan.brief.catalog.services), plan.boxes[name]
-    n, radio = posts.sites.index[name], service or (VEHICLES if VEHICLES in boxes else boxes[0])
-    range_m, capacity = (float(each[n, names.index(radio)]) for each in (posts.range_m, posts.capacity))
+    candidates, names, boxes = plan.inputs.candidates, list(plan.inputs.catalog.services), plan.boxes[name]
+    n, radio = candidates.sites.index[name], service or (VEHICLES if VEHICLES in boxes else boxes[0])
+    range_m, capacity = (
+        float(each[n, names.index(radio)]) for each in (candidates.range_m, candidates.capacity)
+    )
     if radio == VEHICLES:
         range_m, capacity = (
-            posts.rows[n].number("range_m", range_m),
-            posts.rows[n].number("capacity", capacity),
+            candidates.rows[n].number("range_m", range_m),
+            candidates.rows[n].number("capacity", capacity),
         )
     return {
         "id": name,
-        "lat": float(posts.sites.lat[n]),
-        "lon": float(posts.sites.lon[n]),
+        "lat": float(candidates.sites.lat[n]),
+        "lon": float(candidates.sites.lon[n]),
         "services": " ".join(boxes),
-        "cost": float(posts.opening[n] + sum(posts.cost[n, names.index(box)] for box in boxes)),
+        "cost": float(
+            candidates.opening_cost[n] + sum(candidates.box_cost[n, names.index(box)] for box in boxes)
+        ),
         "range_m": range_m,
         "capacity": capacity * boxes.count(radio) if math.isfinite(capacity) else None,
-        **{column: given for column in _PASSED_ON if (given := posts.rows[n].converted().get(column))},
+        **{column: given for column in _PASSED_ON if (given := candidates.rows[n].converted().get(column))},
     }
 
 
 def draw_plan(path: Path, plan: ServicePlan) -> None:
-    posts, demand, names = plan.brief.posts, plan.brief.demand, list(plan.brief.catalog.services)
-    plane, sites = posts.sites.plane, posts.sites
+    candidates, demand, names = plan.inputs.candidates, plan.inputs.demand, list(plan.inputs.catalog.services)
+    plane, sites = candidates.sites.plane, candidates.sites
     spots = np.column_stack(plane.project(sites.lat, sites.lon))
     east, north = plane.project(demand.lat, demand.lon)
     size = float(np.clip(1500 / max(len(plan.boxes), 1), 3, 30))
-    with figure(path, *plan.brief.paths) as axes:
+    with figure(path, *plan.inputs.paths) as axes:
         from matplotlib.collections import EllipseCollection, PolyCollection
 
         axes.scatter(
@@ -85,11 +89,11 @@ def draw_plan(path: Path, plan: ServicePlan) -> None:
             label="candidate site",
         )
         for layer, (name, supply) in enumerate(plan.services.items()):
-            u, colour = names.index(name), f"C{layer}"
-            shapes = sites.shapes if u == posts.shaped else {}
+            number, colour = names.index(name), f"C{layer}"
+            shapes = sites.shapes if number == candidates.shaped_service else {}
             mounted = [site for site, boxes in plan.boxes.items() if name in boxes]
             mine = [sites.index[site] for site in mounted if site not in shapes]
-            across = 2 * posts.range_m[mine, u]
+            across = 2 * candidates.range_m[mine, number]
             look: dict[str, Any] = {"facecolor": "none", "edgecolor": colour, "linewidth": 0.6, "alpha": 0.45}
             if polygons := [each for site in mounted if site in shapes for each in shapes[site].polygons]:
                 rings = [np.column_stack(plane.project(*ring.T[::-1])) for each in polygons for ring in each]
@@ -99,8 +103,8 @@ def draw_plan(path: Path, plan: ServicePlan) -> None:
                 axes.add_collection(EllipseCollection(across, across, 0, units="xy", **place, **look))
             label = f"{name}: {supply.boxes} boxes serve {supply.served:,.6g} of {supply.demand:,.6g}"
             axes.scatter(
-                east[demand.service == u],
-                north[demand.service == u],
+                east[demand.service == number],
+                north[demand.service == number],
                 s=size / 3,
                 color=colour,
                 linewidths=0,

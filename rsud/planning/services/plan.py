@@ -9,12 +9,13 @@ import numpy as np
 
 from rsud.arrays import Ints
 from rsud.config import Config
-from rsud.planning.services.catalog import Catalog
-from rsud.planning.services.coverage import Duty, Unserved, unserved
-from rsud.planning.services.flow import new_flow
-from rsud.planning.services.inputs import Demand, Posts
-from rsud.planning.services.model import cost_of
-from rsud.planning.services.programs import Answer
+from rsud.planning.services.inputs.candidates import Candidates
+from rsud.planning.services.inputs.catalog import Catalog
+from rsud.planning.services.inputs.demand import Demand
+from rsud.planning.services.methods.answer import Answer
+from rsud.planning.services.model.flow import new_flow
+from rsud.planning.services.model.problem import cost_of
+from rsud.planning.services.model.requirement import Requirement, Unserved, unserved
 
 _CAUSES = {
     "unreachable": "no site is in range: add sites",
@@ -22,11 +23,11 @@ _CAUSES = {
 }
 
 
-class Brief(NamedTuple):
+class Inputs(NamedTuple):
     """What was read."""
 
     catalog: Catalog
-    posts: Posts
+    candidates: Candidates
     demand: Demand
     paths: list[Path]
     feeds: list[Path]  # those of them that are traffic
@@ -60,46 +61,49 @@ class ServicePlan:
     unserved: list[Unserved] = field(repr=False)
     assignment: list[dict[str, float]] = field(repr=False)
     """For each point, in the order of the input: the demand that each site serves."""
-    brief: Brief = field(repr=False)
+    inputs: Inputs = field(repr=False)
 
 
 def describe(
-    brief: Brief, task: Duty, unit: float, answer: Answer, notes: list[str], seconds: float
+    inputs: Inputs, requirement: Requirement, unit: float, answer: Answer, notes: list[str], seconds: float
 ) -> ServicePlan:
-    m, names, ids = task.model, list(brief.catalog.services), brief.posts.sites.ids
-    f = new_flow(m, answer.boxes)
-    boxes: Ints = answer.boxes.reshape(-1, m.services)
-    assignment: list[dict[str, float]] = [{} for _ in m.demand]
-    for link in np.flatnonzero(f.carried):
-        assignment[m.point[link]][ids[m.slot[link] // m.services]] = round(float(f.carried[link] * unit), 6)
+    """An answer in the terms of the input: the sites' ids, the services' names, and amounts of demand."""
+    model, names, ids = requirement.model, list(inputs.catalog.services), inputs.candidates.sites.ids
+    flow = new_flow(model, answer.boxes)
+    boxes: Ints = answer.boxes.reshape(-1, model.services)
+    assignment: list[dict[str, float]] = [{} for _ in model.demand]
+    for link in np.flatnonzero(flow.carried):
+        assignment[model.link_point[link]][ids[model.link_slot[link] // model.services]] = round(
+            float(flow.carried[link] * unit), 6
+        )
     supplies = {
         name: Supply(
-            int(boxes[:, u].sum()),
-            int(np.count_nonzero(boxes[:, u])),
-            float(boxes[:, u] @ brief.posts.cost[:, u]),
-            round(float(task.wanted[m.service == u].sum() * unit), 6),
-            round(float((m.demand - f.short)[m.service == u].sum() * unit), 6),
+            int(boxes[:, number].sum()),
+            int(np.count_nonzero(boxes[:, number])),
+            float(boxes[:, number] @ inputs.candidates.box_cost[:, number]),
+            round(float(requirement.wanted[model.service == number].sum() * unit), 6),
+            round(float((model.demand - flow.shortfall)[model.service == number].sum() * unit), 6),
         )
-        for u, name in enumerate(names)
-        if u in m.service
+        for number, name in enumerate(names)
+        if number in model.service
     }
-    left = unserved(task, f, brief.demand, names, unit)
+    short_points = unserved(requirement, flow, inputs.demand, names, unit)
     return ServicePlan(
-        cost_of(m, answer.boxes),
+        cost_of(model, answer.boxes),
         answer.bound,
         {ids[n]: np.repeat(names, boxes[n]).tolist() for n in np.flatnonzero(boxes.any(axis=1))},
         supplies,
-        [names[u] for u in answer.order] or None,
-        notes + _shortfalls(left),
+        [names[number] for number in answer.order] or None,
+        notes + _shortfalls(short_points),
         seconds,
-        left,
+        short_points,
         assignment,
-        brief,
+        inputs,
     )
 
 
-def _shortfalls(left: list[Unserved]) -> list[str]:
-    counts = Counter((one.service, one.reason) for one in left if one.reason in _CAUSES)
+def _shortfalls(short_points: list[Unserved]) -> list[str]:
+    counts = Counter((one.service, one.reason) for one in short_points if one.reason in _CAUSES)
     return [
         f"Demand for {service} goes unserved at {count} point{'s' * (count > 1)}, as {_CAUSES[reason]}."
         for (service, reason), count in counts.items()

@@ -15,20 +15,24 @@ from rsud.config import Config, default_config, load_config
 from rsud.config.load import read_toml
 from rsud.errors import InputError, require, suggest
 from rsud.planning.limits import check_method_and_limits, share_used_of
-from rsud.planning.services.building import build_model
-from rsud.planning.services.catalog import VEHICLES, read_catalog
-from rsud.planning.services.coverage import duty
-from rsud.planning.services.inputs import Demand, Posts, joined, read_demand, read_posts
-from rsud.planning.services.joint import load_kernels, search_jointly
-from rsud.planning.services.links import find_links, why_elsewhere
-from rsud.planning.services.moving import moving_loads
-from rsud.planning.services.plan import Brief, ServicePlan, describe
-from rsud.planning.services.programs import Order, exact, sequential
-from rsud.planning.services.traffic import is_feed, read_traffic
+from rsud.planning.services.inputs.candidates import Candidates, read_candidates
+from rsud.planning.services.inputs.catalog import VEHICLES, read_catalog
+from rsud.planning.services.inputs.demand import Demand, joined, read_demand
+from rsud.planning.services.inputs.traffic import is_feed, read_traffic
+from rsud.planning.services.methods.answer import Answer, Order
+from rsud.planning.services.methods.auto import auto, load_kernels
+from rsud.planning.services.methods.moving import moving_loads
+from rsud.planning.services.methods.programs import exact, sequential
+from rsud.planning.services.model.building import build_model
+from rsud.planning.services.model.links import find_links, why_elsewhere
+from rsud.planning.services.model.problem import Model
+from rsud.planning.services.model.requirement import requirement_of
+from rsud.planning.services.plan import Inputs, ServicePlan, describe
 from rsud.solver.budget import Budget
 
 METHODS = ("auto", "ssh", "osshu", "exact")
-PROGRAM_SECONDS, MOST_PERMUTED = 300.0, 5
+PROGRAM_SECONDS = 300.0  # the default time limit of the methods that run on HiGHS
+MOST_PERMUTED = 5  # services whose every order may be tried
 File = str | PathLike[str]
 Progress = Callable[[float], object]
 
@@ -85,7 +89,7 @@ def plan_services(
     )
     if Path(settings.sites).resolve() == Path(sites).resolve():
         coverage = coverage or settings.coverage
-    posts = read_posts(Path(sites), catalog, Path(coverage) if coverage else None, settings.tables)
+    candidates = read_candidates(Path(sites), catalog, Path(coverage) if coverage else None, settings.tables)
     paths = [Path(demand)] if isinstance(demand, str | PathLike) else [Path(name) for name in demand]
     tables = {
         path: read_demand(path, catalog, settings.tables)
@@ -95,29 +99,26 @@ def plan_services(
     spent = time.monotonic() - began
     parts = [tables.get(path) or read_traffic(path, catalog, settings) for path in paths]
     points = joined(parts)
-    notes = posts.notes + points.notes + _far_files(posts, dict(zip(paths, parts, strict=True)))
+    notes = candidates.notes + points.notes + _far_files(candidates, dict(zip(paths, parts, strict=True)))
     orders = _orders(list(catalog.services), np.unique(points.service).tolist(), order)
     load_kernels()
 
-    began, search_seconds = time.monotonic() - spent, min(2 + len(points.places) / 200, 50)
+    began = time.monotonic() - spent  # of the reading, only that of the tables counts
+    search_seconds = min(2 + len(points.places) / 200, 50)
     if time_limit is None and iterations is None:
         time_limit = search_seconds if method == "auto" else PROGRAM_SECONDS
     budget = Budget(began + (time_limit or math.inf), iterations or math.inf)
-    links = find_links(posts, points)
-    whole, unit = build_model(posts, points, links)
+    links = find_links(candidates, points)
+    whole, unit = build_model(candidates, points, links)
     shares = np.array([service.share for service in catalog.services.values()])
-    task, loads = duty(whole, shares), moving_loads(whole, points, unit, shares)
+    requirement, loads = requirement_of(whole, shares), moving_loads(whole, points, unit, shares)
     with _reporting(budget, progress):
+        # With a feed, the plan for the mean load is a first stage, and the moments come after it.
         first = budget.part(0.3 if method == "auto" else 0.7) if loads else budget
-        if method == "auto":
-            answer = search_jointly(task.model, first, seed)
-        elif method == "exact":
-            answer = exact(task.model, first.deadline, seed)
-        else:
-            answer = sequential(task.model, orders, method == "osshu", first.deadline, seed)
+        answer = _solve(requirement.model, method, orders, first, seed)
+        budget.used = first.used
         if method != "auto":
             budget.deadline = min(budget.deadline, time.monotonic() + search_seconds)
-        budget.used = first.used
         for load in loads:
             answer = load.carry(answer, budget, seed)
     names = list(catalog.services)
@@ -127,13 +128,23 @@ def plan_services(
             f"Points that no site reaches with the range margin to spare: {links.without_margin}. "
             "They are planned without it."
         )
-    if coverage and posts.shaped not in points.service:
+    if coverage and candidates.shaped_service not in points.service:
         notes.append(f"{coverage}: it changes nothing: it is for {VEHICLES}, which no point asks for.")
     if not answer.finished:
         notes.append(f"The time limit cut {method} short: a longer one may give another plan.")
-    inputs = [Path(name) for name in (sites, *paths, services, coverage, config) if name]
-    brief = Brief(catalog, posts, points, inputs, [path for path in paths if path not in tables], settings)
-    return describe(brief, task, unit, answer, notes, time.monotonic() - began)
+    files = [Path(name) for name in (sites, *paths, services, coverage, config) if name]
+    inputs = Inputs(
+        catalog, candidates, points, files, [path for path in paths if path not in tables], settings
+    )
+    return describe(inputs, requirement, unit, answer, notes, time.monotonic() - began)
+
+
+def _solve(model: Model, method: str, orders: list[Order], budget: Budget, seed: int) -> Answer:
+    if method == "auto":
+        return auto(model, budget, seed)
+    if method == "exact":
+        return exact(model, budget.deadline, seed)
+    return sequential(model, orders, method == "osshu", budget.deadline, seed)
 
 
 def _check_options(method: str, order: object, iterations: int | None) -> None:
@@ -156,9 +167,11 @@ def _rsu_keys(path: Path, settings: Config) -> dict[str, float]:
     }
 
 
-def _far_files(posts: Posts, parts: dict[Path, Demand]) -> list[str]:
+def _far_files(candidates: Candidates, parts: dict[Path, Demand]) -> list[str]:
     """A note on each file of demand that is of another place than the sites. If all are, that is an error."""
-    causes = [f"{path}: {cause}" for path, part in parts.items() if (cause := why_elsewhere(posts, part))]
+    causes = [
+        f"{path}: {cause}" for path, part in parts.items() if (cause := why_elsewhere(candidates, part))
+    ]
     if len(causes) == len(parts):
         raise InputError(causes[0])
     return [f"{cause}." for cause in causes]
@@ -175,7 +188,7 @@ def _orders(names: list[str], needed: list[int], order: str | Sequence[str] | No
     given = [name.strip().lower() for name in (order.split(",") if isinstance(order, str) else order)]
     if unknown := [name for name in given if name not in names]:
         raise InputError(f"the order has an unknown service {unknown[0]!r}: {suggest(unknown[0], names)}")
-    chosen = tuple(u for u in map(names.index, given) if u in needed)
+    chosen = tuple(number for number in map(names.index, given) if number in needed)
     if sorted(chosen) != needed:
         raise InputError(f"the order must name each of these once: {', '.join(names[u] for u in needed)}")
     return [chosen]

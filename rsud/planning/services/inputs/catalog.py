@@ -21,6 +21,8 @@ _PAPER: dict[str, dict[str, float]] = {
 
 
 class Service(Section, frozen=True):
+    """One kind of box. docs/planning-services.md explains the keys."""
+
     range_m: Annotated[float, Meta(ge=1, le=LONGEST_RANGE_M)]
     cost: Amount
     capacity: Annotated[float, Meta(gt=0)] = float("inf")

@@ -10,7 +10,8 @@ from rsud.arrays import Flags, Floats, Ints
 from rsud.errors import InputError, require
 from rsud.geo import METRES_PER_DEGREE
 from rsud.network.coverage import Coverage
-from rsud.planning.services.inputs import Demand, Posts
+from rsud.planning.services.inputs.candidates import Candidates
+from rsud.planning.services.inputs.demand import Demand
 
 MOST_LINKS = 10_000_000
 FINEST = 1e-6  # of demand
@@ -27,17 +28,19 @@ class Links(NamedTuple):
     without_margin: int  # how many points are in range, but nowhere with the margin to spare
 
 
-def find_links(posts: Posts, demand: Demand) -> Links:
+def find_links(candidates: Candidates, demand: Demand) -> Links:
     """Link each point to the sites that reach it best, so that a margin never puts a point out of reach."""
     tree_of = require("scipy.spatial", "plan").KDTree
-    services = posts.cost.shape[1]
-    sites, points = _in_space(posts.sites.lat, posts.sites.lon), _in_space(demand.lat, demand.lon)
+    services = candidates.box_cost.shape[1]
+    sites, points = _in_space(candidates.sites.lat, candidates.sites.lon), _in_space(demand.lat, demand.lon)
     none = np.zeros(0, np.int64)
     parts, count = [(none, none, none)], 0
     for service in range(services):
         wanted = np.flatnonzero((demand.service == service) & (demand.amount > 0))
-        able = np.flatnonzero((posts.max_boxes[:, service] > 0) & (posts.capacity[:, service] >= FINEST))
-        tree, reach = tree_of(points[wanted]), _Reach(posts, service)
+        able = np.flatnonzero(
+            (candidates.max_boxes[:, service] > 0) & (candidates.capacity[:, service] >= FINEST)
+        )
+        tree, reach = tree_of(points[wanted]), _Reach(candidates, service)
         for some in np.array_split(able, len(able) * len(wanted) // MOST_LINKS + 1):
             found = tree.query_ball_point(sites[some], _chord(reach.radius_m[some]))
             site = np.repeat(some, [len(near) for near in found])
@@ -47,7 +50,7 @@ def find_links(posts: Posts, demand: Demand) -> Links:
                 site, near = site[is_reached], near[is_reached]
             if (count := count + len(site)) > MOST_LINKS:
                 raise InputError(
-                    f"{posts.rows[0].path}: over {MOST_LINKS} pairs of a site and a point are in range: "
+                    f"{candidates.rows[0].path}: over {MOST_LINKS} pairs of a site and a point are in range: "
                     "merge nearby points, or plan a district at a time"
                 )
             parts.append((site * services + service, near, reach.grade(site, near, demand)))
@@ -56,17 +59,17 @@ def find_links(posts: Posts, demand: Demand) -> Links:
     np.maximum.at(best, point, grade)
     kept = np.flatnonzero(grade == best[point])
     kept = kept[np.argsort(slot[kept], kind="stable")]
-    has_margin = posts.range_margin_m[demand.service] > 0
+    has_margin = candidates.range_margin_m[demand.service] > 0
     return Links(slot[kept], point[kept], int((has_margin & (best >= 0) & (best < _WITH_MARGIN)).sum()))
 
 
 class _Reach:
     """Where the boxes of one service reach."""
 
-    def __init__(self, posts: Posts, service: int) -> None:
-        self.sites, self.margin_m = posts.sites, float(posts.range_margin_m[service])
-        self.shapes = Coverage(posts.sites) if service == posts.shaped else None
-        self.radius_m = posts.sites.radius_m if self.shapes else posts.range_m[:, service]
+    def __init__(self, candidates: Candidates, service: int) -> None:
+        self.sites, self.margin_m = candidates.sites, float(candidates.range_margin_m[service])
+        self.shapes = Coverage(candidates.sites) if service == candidates.shaped_service else None
+        self.radius_m = candidates.sites.radius_m if self.shapes else candidates.range_m[:, service]
 
     def holds(self, site: Ints, lat: Floats, lon: Floats, margin_m: float = 0.0) -> Flags:
         """Whether each site reaches its place, and all within `margin_m` of it."""
@@ -91,11 +94,11 @@ class _Reach:
         return np.select([spare, whole], [_WITH_MARGIN, _OUTLINE], _CENTRE)
 
 
-def why_elsewhere(posts: Posts, demand: Demand) -> str | None:
+def why_elsewhere(candidates: Candidates, demand: Demand) -> str | None:
     """If all this demand lies far beyond the sites, a clause that says where each of the two is."""
-    sites = posts.sites
+    sites = candidates.sites
     tree = require("scipy.spatial", "plan").KDTree(_in_space(sites.lat, sites.lon))
-    limit_m = max(posts.range_m.max(), sites.radius_m.max()) + _ELSEWHERE_M
+    limit_m = max(candidates.range_m.max(), sites.radius_m.max()) + _ELSEWHERE_M
 
     def nearest_m(lat: Floats, lon: Floats) -> float:
         chord = tree.query(_in_space(lat, lon))[0].min()
@@ -106,7 +109,7 @@ def why_elsewhere(posts: Posts, demand: Demand) -> str | None:
     is_swapped = nearest_m(demand.lon, demand.lat) <= limit_m
     return (
         f"its demand lies around {np.median(demand.lat):.3f}, {np.median(demand.lon):.3f}, "
-        f"{apart_m / 1000:,.0f} km from the nearest site of {posts.rows[0].path}, "
+        f"{apart_m / 1000:,.0f} km from the nearest site of {candidates.rows[0].path}, "
         f"which lie around {sites.plane.lat:.3f}, {sites.plane.lon:.3f}: "
         + ("lat and lon are swapped in one of the two" if is_swapped else "name files of the same town")
     )

@@ -9,7 +9,7 @@ import networkx as nx
 import pytest
 
 from rsud.planning import plan_services
-from rsud.planning.services import traffic
+from rsud.planning.services.inputs import traffic
 from tests.planning.parts import command
 from tests.rig import place, write_config, write_sites
 
@@ -83,7 +83,7 @@ def test_a_short_crowd_counts_however_long_the_feed(tmp_path, monkeypatch, optio
     feed = write_trace(tmp_path / "t.csv", [parked(1)] * 37 + [parked(40)] + [parked(1)] * 60)
     plan = plan_services(tmp_path / "sites.csv", feed, iterations=50, **options)
     assert {site: len(there) for site, there in plan.boxes.items()} == boxes
-    assert len(plan.brief.demand.moments) <= 8
+    assert len(plan.inputs.demand.moments) <= 8
     assert (
         any("demand of up to 10 for svc finds the boxes in range full" in n for n in plan.notes) == is_noted
     )

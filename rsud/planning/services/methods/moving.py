@@ -10,12 +10,12 @@ import functools
 import numpy as np
 
 from rsud.arrays import Floats, Ints
-from rsud.planning.services.coverage import duty
-from rsud.planning.services.flow import new_flow, thinned
-from rsud.planning.services.inputs import Demand
-from rsud.planning.services.joint import search_jointly
-from rsud.planning.services.model import Model, cost_of, linked
-from rsud.planning.services.programs import Answer
+from rsud.planning.services.inputs.demand import Demand
+from rsud.planning.services.methods.answer import Answer
+from rsud.planning.services.methods.auto import auto
+from rsud.planning.services.model.flow import new_flow, without_redundancy
+from rsud.planning.services.model.problem import Model, cost_of, new_model, open_sites
+from rsud.planning.services.model.requirement import requirement_of
 from rsud.solver.budget import Budget
 
 _MOMENTS_AT_ONCE = 6  # that become layers
@@ -30,25 +30,25 @@ def moving_loads(whole: Model, demand: Demand, unit: float, shares: Floats) -> l
 
 
 class MovingLoad:
-    """The moments of one service's traffic. Its boxes are counted per site."""
+    """The moments of one service's traffic. Its boxes are counted per site. `whole` has all demand."""
 
     def __init__(self, whole: Model, demand: Demand, unit: float, service: int, share: float) -> None:
         self.whole, self.demand, self.unit, self.service, self.share = whole, demand, unit, service, share
         self.slots = slice(service, None, whole.services)
-        self.most = whole.most[self.slots]
-        is_mine = whole.service[whole.point] == service
-        self._site = (whole.slot[is_mine] // whole.services).astype(np.int64)
-        self._point = whole.point[is_mine].astype(np.int64)
-        self._alone = self._layered([None], whole.opening, with_idle_points=True)
+        self.max_boxes = whole.max_boxes[self.slots]
+        is_mine = whole.service[whole.link_point] == service
+        self._site = (whole.link_slot[is_mine] // whole.services).astype(np.int64)
+        self._point = whole.link_point[is_mine].astype(np.int64)
+        self._alone = self._layered([None], whole.opening_cost, with_idle_points=True)
         self._layers: list[int | None] = [None]  # numbers of moments; None is the mean demand
-        self._unavoidable = functools.cache(lambda moment: self._unserved(moment, self.most))
+        self._unavoidable = functools.cache(lambda moment: self._unserved(moment, self.max_boxes))
 
     def carry(self, answer: Answer, budget: Budget, seed: int) -> Answer:
         """The answer, with this service's boxes placed anew if some moment overloads them."""
-        m, others = self.whole, answer.boxes.copy()
+        model, others = self.whole, answer.boxes.copy()
         others[self.slots] = 0
-        is_paid = others.reshape(-1, m.services).any(axis=1)
-        opening = np.where(is_paid, 0.0, m.opening) + m.price[self.slots]
+        is_paid = open_sites(model, others)
+        opening = np.where(is_paid, 0.0, model.opening_cost) + model.box_cost[self.slots]
 
         def with_others(boxes: Ints) -> Ints:
             plan = others.copy()
@@ -59,15 +59,15 @@ class MovingLoad:
         for searches_left in range(_SEARCHES if len(self._layers) > 1 else 0, 0, -1):
             if budget.over:
                 break
-            layered, part = self._task(self._layers, opening), budget.part(1 / searches_left)
-            found = search_jointly(layered, part, seed)
+            layered, part = self._required(self._layers, opening), budget.part(1 / searches_left)
+            found = auto(layered, part, seed)
             budget.used += part.used
-            if bound is not None and found.bound is not None and (m.service == self.service).all():
+            if bound is not None and found.bound is not None and (model.service == self.service).all():
                 bound = max(bound, found.bound)  # with other services it holds only for their sites
             boxes = self._per_site(layered, found.boxes, np.arange(len(opening)))
-            sound = self._reinforced(boxes, opening)
-            best = min(best, sound, key=lambda each: cost_of(m, with_others(each)))
-            if (sound == boxes).all():
+            reinforced = self._reinforced(boxes, opening)
+            best = min(best, reinforced, key=lambda each: cost_of(model, with_others(each)))
+            if (reinforced == boxes).all():
                 break
         return answer._replace(boxes=with_others(best), bound=bound)
 
@@ -84,13 +84,13 @@ class MovingLoad:
 
     def _reinforced(self, boxes: Ints, opening: Floats) -> Ints:
         """These boxes, and more until no moment overloads them. The moments that do become layers."""
-        late = list(range(len(self.demand.moments)))
-        while late := self._overloaded(late, boxes):
-            worst, late = late[:_MOMENTS_AT_ONCE], late[_MOMENTS_AT_ONCE:]
+        overloaded = list(range(len(self.demand.moments)))
+        while overloaded := self._overloaded(overloaded, boxes):
+            worst, overloaded = overloaded[:_MOMENTS_AT_ONCE], overloaded[_MOMENTS_AT_ONCE:]
             self._layers += [moment for moment in worst if moment not in self._layers]
-            layered = self._task([*worst], opening)
+            layered = self._required([*worst], opening)
             order = np.lexsort((-opening, boxes))  # new and dear sites are the first to be spared
-            boxes = np.maximum(boxes, self._per_site(layered, layered.most, order))
+            boxes = np.maximum(boxes, self._per_site(layered, layered.max_boxes, order))
         return boxes
 
     def _overloaded(self, moments: list[int], boxes: Ints) -> list[int]:
@@ -109,7 +109,7 @@ class MovingLoad:
         return max(self._unserved(moment, boxes) - max(allowed, out_of_range), 0)
 
     def _unserved(self, moment: int, boxes: Ints) -> int:
-        return int(new_flow(self._alone._replace(demand=self._load(moment)), boxes).short.sum())
+        return int(new_flow(self._alone._replace(demand=self._load(moment)), boxes).shortfall.sum())
 
     def _load(self, moment: int | None) -> Ints:
         """This service's units of demand at each point."""
@@ -118,8 +118,9 @@ class MovingLoad:
             units = np.rint(self.demand.at(self.demand.moments[moment]) / self.unit).astype(np.int64)
         return np.where(self.whole.service == self.service, units, 0)
 
-    def _task(self, moments: list[int | None], opening: Floats) -> Model:
-        return duty(self._layered(moments, opening), np.full(len(moments), self.share)).model
+    def _required(self, moments: list[int | None], opening: Floats) -> Model:
+        """The layered model, asking only for what is due and can be served."""
+        return requirement_of(self._layered(moments, opening), np.full(len(moments), self.share)).model
 
     def _layered(self, moments: list[int | None], opening: Floats, with_idle_points: bool = False) -> Model:
         """A model with a service for each moment. Boxes are free: `opening` has the price of the first."""
@@ -132,13 +133,15 @@ class MovingLoad:
             parts.append((load[is_kept], np.full(count, layer), self._site[links] * layers + layer, point))
             first += count
         load, service, slot, point = map(np.concatenate, zip(*parts, strict=True))
-        capacity, most = (np.repeat(each, layers) for each in (self.whole.capacity[self.slots], self.most))
+        capacity, most = (
+            np.repeat(each, layers) for each in (self.whole.capacity[self.slots], self.max_boxes)
+        )
         order = np.argsort(slot, kind="stable")
-        return linked(
+        return new_model(
             opening, (np.zeros(len(most)), capacity, most), load, service, slot[order], point[order]
         )
 
     @staticmethod
     def _per_site(layered: Model, boxes: Ints, order: Ints) -> Ints:
         """The most boxes that any layer needs at each site."""
-        return np.asarray(thinned(layered, boxes, order).reshape(-1, layered.services).max(axis=1))
+        return np.asarray(without_redundancy(layered, boxes, order).reshape(-1, layered.services).max(axis=1))

@@ -10,7 +10,7 @@ import pytest
 
 from rsud.errors import InputError
 from rsud.planning import plan_services
-from rsud.planning.services import links
+from rsud.planning.services.model import links
 from tests.planning.parts import metres
 from tests.rig import place, shared
 
@@ -247,7 +247,7 @@ def test_too_many_links_are_refused(tmp_path, monkeypatch):
 def test_cambridge_is_served_in_full_near_its_bound():
     folder = shared("data/cambridge")
     plan = plan_services(folder / "street-lights.geojson", folder / "demand.csv", iterations=4000)
-    sites, loads = plan.brief.posts.sites, Counter()
+    sites, loads = plan.inputs.candidates.sites, Counter()
     for line, split in zip((folder / "demand.csv").read_text().split()[1:], plan.assignment, strict=True):
         lat, lon, service, demand = line.split(",")
         assert sum(split.values()) == float(demand)

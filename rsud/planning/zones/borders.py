@@ -1,4 +1,4 @@
-"""What the borders between zones cost. With circles that is nothing, but a shape may reach across one."""
+"""The coverage lost at borders: none with circles, but a shape may be all that reaches across one."""
 
 import numpy as np
 

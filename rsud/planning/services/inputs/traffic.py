@@ -19,8 +19,8 @@ from rsud.feeds.speeds import SpeedCheck
 from rsud.feeds.traces import table
 from rsud.geo import METRES_PER_DEGREE
 from rsud.network.radio import Services
-from rsud.planning.services.catalog import VEHICLES, Catalog
-from rsud.planning.services.inputs import DEMAND, MOST_POINTS, Demand, Moment
+from rsud.planning.services.inputs.catalog import VEHICLES, Catalog
+from rsud.planning.services.inputs.demand import DEMAND, MOST_POINTS, Demand, Moment
 from rsud.tables import Aliases, Column, Reading, Settings, reading_of
 from rsud.telemetry.report import Report
 from rsud.text import encoding_of, open_bytes
@@ -180,6 +180,7 @@ class _Census:
 
 
 def _cell_key(report: Report, catalog: Catalog) -> _CellKey:
+    """A report's service, and the row and column of its square."""
     side, service = CELL_M / METRES_PER_DEGREE, (report.service or "").lower()
     row = round(report.lat / side)
     column = round(report.lon * math.cos(math.radians(row * side)) / side)

@@ -1,0 +1,1 @@
+"""What is read: the services on offer, the candidate sites, and the demand from tables and feeds."""
