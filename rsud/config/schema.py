@@ -269,14 +269,19 @@ class Feeds(Section, frozen=True):
 class Table(Section, frozen=True):
     """What a table does not say about itself."""
 
-    columns: dict[str, str] = field(default_factory=dict)  # the file's name for each of rsud's; "" for none
+    # For each of rsud's columns: its name in the file, its number if there is no header, or "" for none.
+    columns: dict[str, str | int] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     crs: Annotated[str, Meta(min_length=1, max_length=10_000)] | None = None
-    order: Literal["lat,lon", "lon,lat"] | None = None  # of two numbers in one cell
+    order: Literal["lat,lon", "lon,lat"] | None = None  # of a position in one cell
     encoding: Name | None = None
     sheet: Name | None = None  # or layer
 
     def __post_init__(self) -> None:
+        if len({type(each) for each in self.columns.values() if each != ""}) > 1 or any(
+            isinstance(each, int) and each < 1 for each in self.columns.values()
+        ):
+            raise ValueError("columns are either all named, or all numbered from 1")
         if self.encoding and not known_encoding(self.encoding):
             raise ValueError(f"encoding {self.encoding!r} is unknown: name one such as cp1251, cp932 or gbk")
 

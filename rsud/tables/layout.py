@@ -20,7 +20,7 @@ _GARBLED = re.compile(r"[\xa1-\xff]{5}|(?:[¢-¦¨¬¯±-¶\xb8¹¼-¿ƒ†‡�
 def lack(sheet: Sheet, sample: Sequence[Cells], wanted: Wanted) -> tuple[int, bool]:
     """How far a line is from being the header: the columns that it must have and lacks, then the id."""
     named = _named(sheet.header, wanted)
-    absent = sum(bool(text) for text in wanted.settings.columns.values()) - len(named)
+    absent = sum(bool(text) for text in wanted.columns.values()) - len(named)
     has_id = wanted.id in wanted.aliases and bool(_candidates(sheet.header, wanted.id, wanted, named))
     return absent + len(missing(sheet, sample, wanted)), not has_id
 
@@ -46,7 +46,7 @@ def _own_name(key: str, wanted: Wanted) -> str | None:
 def _named(header: Sequence[str], wanted: Wanted) -> dict[str, Column]:
     """The columns that the settings name, and the header has."""
     named = {}
-    for key, text in wanted.settings.columns.items():
+    for key, text in wanted.columns.items():
         alike = [n for n, each in enumerate(header) if each == text]
         alike += [n for n, each in enumerate(header) if plain(each) == plain(text) != ""]
         if text and alike and (name := _own_name(key, wanted)):
@@ -55,7 +55,7 @@ def _named(header: Sequence[str], wanted: Wanted) -> dict[str, Column]:
 
 
 def _candidates(header: Sequence[str], name: str, wanted: Wanted, named: dict[str, Column]) -> list[Column]:
-    if any(_own_name(key, wanted) == name for key in wanted.settings.columns):
+    if any(_own_name(key, wanted) == name for key in wanted.columns):
         return [named[name]] if name in named else []
     found = candidates(header, name, wanted.aliases)
     has_unit = any(_own_name(key, wanted) == name for key in wanted.settings.units)
@@ -74,7 +74,7 @@ class Layout:
             reading.warn(kind, text)
         self._named = _named(sheet.header, wanted)
         self._check(sample)
-        reading.named = {name for key in wanted.settings.columns if (name := _own_name(key, wanted))}
+        reading.named = {name for key in wanted.columns if (name := _own_name(key, wanted))}
         self._units_row = sample[0] if sample and self._is_units_row(sample[0]) else None
         self.positions: Positions | None = None
         for name in wanted.aliases:
@@ -110,13 +110,19 @@ class Layout:
         found = reading.found()
         if self.sheet.is_guessed():
             found += f" (if those look garbled, {self._name_the_encoding()})"
-        for key, text in settings.columns.items():
+        for key, text in self.wanted.columns.items():
             if text and _own_name(key, self.wanted) not in self._named:
                 raise Misfit(
                     f"{reading.path}: no column {quoted(text)}: "
                     f"correct tables.{reading.section}.columns.{key}. {found}"
                 )
         if absent := missing(self.sheet, sample, self.wanted):
+            if sum(parse_number(text) is not None for text in self.sheet.header) > 1 and not settings.columns:
+                names = dict.fromkeys([self.wanted.id, *self.wanted.required])
+                setting = reading.setting("columns", {name: n for n, name in enumerate(names, 1)}, "add one")
+                raise Misfit(
+                    f"{reading.path}: it has no header. {found}. To number them, for example, {setting}"
+                )
             setting = reading.setting("columns", settings.columns | dict.fromkeys(absent, "..."))
             raise Misfit(f"{reading.path}: no column {' or '.join(absent)}. {found}. To say which, {setting}")
 

@@ -32,6 +32,11 @@ class Wanted:
     settings: Table
 
     @property
+    def columns(self) -> dict[str, str]:
+        """The headers that the settings name. With no header, the columns are called 1, 2 and so on."""
+        return {key: str(each) for key, each in self.settings.columns.items()}
+
+    @property
     def id(self) -> str:
         return next(iter(self.aliases), "id")
 

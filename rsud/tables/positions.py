@@ -46,6 +46,7 @@ class Source:
     lat: Column
     lon: Column
     is_lat_first: bool = True  # of two bare numbers
+    is_wkt_turned: bool = False  # some write POINT(lat lon), against the standard
 
     @property
     def is_one_cell(self) -> bool:
@@ -57,8 +58,10 @@ class Source:
 
     def point(self, cells: Cells) -> Point | None:
         if self.is_one_cell:
-            point = parse_point(cells.get(self.lat.number, ""))
-            is_turned = point and point.is_bare and self.is_lat_first
+            point = parse_point(text := cells.get(self.lat.number, ""))
+            is_turned = (
+                self.is_lat_first if point and point.is_bare else self.is_wkt_turned and text.endswith(")")
+            )
             return point._replace(x=point.y, y=point.x) if point and is_turned else point
         x, y = (parse_number(cells.get(column.number, "")) for column in (self.lon, self.lat))
         if x is None or y is None:
@@ -181,7 +184,8 @@ class Positions:
         """Which of two bare numbers is the latitude: by the setting, the values, the header, or custom."""
         pairs = [point for point in source.points(sample) if point.is_bare]  # y is the first number
         if wanted.settings.order or not pairs:
-            return replace(source, is_lat_first=wanted.settings.order != "lon,lat")
+            order = wanted.settings.order
+            return replace(source, is_lat_first=order != "lon,lat", is_wkt_turned=order == "lat,lon")
         name, in_degrees = plain(source.lat.header), source.is_in_degrees(sample)
         if in_degrees and 2 * sum(max(abs(p.x), abs(p.y)) > 90 for p in pairs) > len(pairs):
             return replace(source, is_lat_first=2 * sum(abs(p.x) > 90 for p in pairs) > len(pairs))

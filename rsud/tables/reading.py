@@ -1,6 +1,7 @@
 """How a table was read: what the commands tell the user, so that a wrong guess shows."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -38,7 +39,9 @@ class Reading:
     def take_id(self, name: str, column: Column) -> None:
         self.taken = {name: column} | self.taken | {name: column}  # it is told first
 
-    def setting(self, key: str, value: str | dict[str, str], otherwise: str = "rename the columns") -> str:
+    def setting(
+        self, key: str, value: str | Mapping[str, str | int], otherwise: str = "rename the columns"
+    ) -> str:
         """The remedy, as a line to paste into the configuration. Some tables have no settings."""
         if not self.section:
             return otherwise
@@ -71,6 +74,6 @@ class Reading:
         )
 
 
-def quoted(text: str) -> str:
+def quoted(text: str | int) -> str:
     """As TOML has it."""
     return json.dumps(text, ensure_ascii=False)

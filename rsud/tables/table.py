@@ -95,7 +95,7 @@ def _wanted(aliases: Aliases, required: Sequence[str], settings: Settings) -> Wa
 
 
 def _request(path: Path, wanted: Wanted) -> Request:
-    return Request(path, wanted.settings.encoding, partial(lack, wanted=wanted))
+    return Request(path, wanted.settings, partial(lack, wanted=wanted))
 
 
 def _chosen(path: Path, sheets: Iterable[Sheet], wanted: Wanted) -> tuple[Layout, Iterator[Record]]:

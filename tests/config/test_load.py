@@ -35,6 +35,8 @@ def test_however_it_was_saved(tmp_path, encoding, end):
         ("[cost]\ngamma = 1,5", "not valid TOML.*line 3.*a point in numbers"),
         ("zone = \u201ca\u201d", "line 2.*straight quotes"),
         ('area = "maps\\north.json"', "area: .* single quotes"),
+        ('[tables.trace]\nencoding = "rot13"', "tables.trace: encoding 'rot13' is unknown"),
+        ('[tables.sites]\ncolumns = {id = 1, lat = "N"}', "all named, or all numbered"),
         ("[services.video]\nmin_mbps = -1", "services.video.min_mbps"),
         ('[[telemetry]]\ntopic = "a/#/b"', r"telemetry\[0\]: 'a/#/b' is no topic filter"),
         ('[[telemetry]]\ntopic = "a"\nformat = "HFP"', "did you mean 'hfp'"),

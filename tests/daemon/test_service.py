@@ -102,6 +102,13 @@ def test_cycles_can_be_logged_seldom_and_the_summaries_account_for_the_rest(town
     assert town.events("all_on")[-1]["reason"] == "stop"
 
 
+def test_a_doubt_about_the_sites_is_logged(road):
+    road.config.with_name("sites.csv").write_text("lat,lon\n47,8\n")
+    rsud("reload", "--config", road.config)
+    (event,) = wait_for(lambda: road.daemon.events("sites_in_doubt"))
+    assert "the sites are numbered" in event["cause"]
+
+
 def test_a_reload_by_command_fails_with_the_cause(road):
     assert rsud("reload", "--config", road.config).stdout == "reloaded\n"
     sites = road.config.with_name("sites.csv")

@@ -143,6 +143,25 @@ def test_ids_in_a_code_page_need_its_name(read, name, encoding):
     assert read(content, encoding=encoding)[0][-1].id == name
 
 
+@pytest.mark.parametrize("separator", ",;")
+def test_a_trace_with_no_header_has_its_columns_numbered(read, separator):
+    content = trace("", lambda n, y: f"9,2026-03-14 08:00:0{n},8.5,{y}").lstrip().replace(",", separator)
+    with pytest.raises(InputError, match="it has no header") as refusal:
+        read(content)
+    assert pasted(refusal.value)["columns"] == {"vehicle_id": 1, "timestamp": 2, "lat": 3, "lon": 4}
+    reports, _ = read(content, columns={"id": 1, "time": 2, "lon": 3, "lat": 4})
+    assert [(r.id, r.t, r.lon) for r in reports] == [("9", T + n, 8.5) for n in range(4)]
+
+
+def test_blanks_between_cells_and_wkt_with_the_latitude_first(read):
+    (report,), _ = read("47.5  8.5 0 12\n", columns={"lat": 1, "lon": 2, "time": 4})
+    assert (report.id, report.lat, report.lon, report.t) == ("van1", 47.5, 8.5, 12)
+    (report,), _ = read(
+        "7;12;POINT(47.5 8.5)\n", columns={"id": 1, "time": 2, "position": 3}, order="lat,lon"
+    )
+    assert (report.id, report.lat, report.lon) == ("7", 47.5, 8.5)
+
+
 def test_a_workbook(read):
     book, moment = openpyxl.Workbook(), datetime.datetime(2026, 3, 14, 8, 0, 0, 500_000)
     book.active.append(["Vehicle", "Date", "Time", "Lat", "Lon", "Speed (km/h)"])

@@ -111,6 +111,7 @@ KINDS = {
     "KML": KML,
     "KML in its declared code page": KML.replace("UTF-8", "windows-1251").encode("cp1251"),
     "KMZ": zipped({"doc.kml": KML, "files/icon.png": "x"}),
+    "KMZ with linked layers": zipped({"doc.kml": "<kml><NetworkLink/></kml>", "layers/a.kml": KML}),
     "zipped shapefile": zipped(shapefile_parts(DEGREES) | {"readme.txt": "hello", "__MACOSX/._rsus.shp": ""}),
     "projected shapefile with a code page": zipped(
         shapefile_parts(MERCATOR, "cp1251", cpg="ANSI 1251", prj=pyproj.CRS(3857).to_wkt("WKT1_ESRI"))
@@ -194,6 +195,7 @@ REFUSED = {
     "not a usable GeoPackage .interrupted": geopackage(DEGREES, 4326, ENDLESS),
     "not a usable shapefile": zipped(shapefile_parts(DEGREES) | {"rsus.dbf": b"\3" * 40}),
     "holds no table": zipped({"photo.jpg": "x"}),
+    "over 100 tables": zipped({f"{n}.csv": "" for n in range(101)}),
     "old workbook": b"\xd0\xcf\x11\xe0" + bytes(100),
     "no list of rows": '{"error": "no such layer"}',
     'no column lat or lon. Its columns are "id", "range_m"': json.dumps(ROWS),

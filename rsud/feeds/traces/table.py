@@ -67,18 +67,19 @@ def has_header(head: str, config: Config) -> bool:
 
 
 def is_table(head: str) -> bool:
-    lines = head.split("\n", 30)[:30]
-    return "\0" not in head and any(_is_grid(lines, separator) for separator in ",;\t|")
-
-
-def _is_grid(lines: list[str], separator: str) -> bool:
-    """Whether a line of names has one as wide below it, with a number."""
-    rows = [next(csv.reader([line[:10_000]], delimiter=separator), []) for line in lines if line.strip()]
-    numbers = [any(parse_number(cell) is not None for cell in row) for row in rows]
-    return not re.search(r'[{\[]\s*"', lines[0]) and any(
-        len(rows[n]) == len(rows[n + 1]) > 2 and numbers[n + 1] and not any(numbers[: n + 1])
-        for n in range(len(rows) - 1)
-    )
+    """Whether its first row with a number is as wide as the line above it, or as the two below."""
+    lines = [line[:10_000] for line in head.split("\n", 30)[:30] if line.strip()]
+    if "\0" in head or not lines or re.search(r'[{\[]\s*"', lines[0]):
+        return False
+    for separator in ",;\t|":
+        rows = [next(csv.reader([line], delimiter=separator)) for line in lines]
+        has_number = [any(parse_number(cell) is not None for cell in row) for row in rows]
+        if any(has_number):
+            first = has_number.index(True)
+            alike = rows[first - 1 : first + 1] if first else rows[:3]
+            if len(alike) > 1 and all(len(row) == len(alike[0]) > 2 for row in alike):
+                return True
+    return False
 
 
 def read_trace(path: Path, content: BinaryIO, config: Config, readings: list[Reading]) -> Iterator[Message]:

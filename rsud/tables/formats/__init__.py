@@ -15,7 +15,7 @@ from rsud.tables.formats import parquet
 from rsud.tables.formats.delimited import csv_sheet
 from rsud.tables.formats.json_rows import json_sheets
 from rsud.tables.formats.kml import kml_sheet
-from rsud.tables.formats.sheet import Request, Sheet
+from rsud.tables.formats.sheet import Misfit, Request, Sheet
 from rsud.tables.formats.shp import shapefile_sheet
 from rsud.tables.formats.workbook import workbook_sheets
 from rsud.text import Decoding, encoding_of, known_encoding, open_bytes, read_whole
@@ -33,6 +33,7 @@ _IN_ARCHIVES = (
     ".json",
     ".txt",
 )  # best first
+_MOST_TABLES = 100  # in an archive
 _ASIDE = re.compile(r"^(?://|```).*", re.MULTILINE)  # a comment, or the fence of a code block
 _JSON = re.compile(r"\{|\[\s*[{\[\]]")
 _XML = re.compile(r"<[?!]|<(?:\w+:)?(?:kml|Document|Folder|Placemark)\b")
@@ -61,7 +62,7 @@ def sheets_of(request: Request, content: BinaryIO, depth: int = 0) -> Iterable[S
         raise InputError(f"{path}: it is an old workbook, or has a password: save it as xlsx or CSV")
     if "\0\0" in head[:100]:
         raise InputError(f"{path}: it is binary, and of no known kind: name {_KINDS}")
-    decoding = Decoding(path, request.encoding)
+    decoding = Decoding(path, request.settings.encoding)
     if _JSON.match(head):
         sheets = list(json_sheets(path, _ASIDE.sub("", decoding.whole(read_whole(path, content)))))
     elif _XML.match(head):
@@ -106,11 +107,21 @@ def _archive_sheets(request: Request, data: bytes, depth: int) -> Iterator[Sheet
         def part(stem: str, suffix: str) -> bytes | None:
             return archive.read(names[stem + suffix]) if stem + suffix in names else None
 
+        if len(tables) > _MOST_TABLES:
+            raise InputError(
+                f"{request.path}: it holds over {_MOST_TABLES} tables: unpack the one that is meant"
+            )
+        misfits = []
         for table in tables:
             name = PurePath(names[table]).stem if len(tables) > 1 else None
             if table.endswith(".shp"):
                 yield shapefile_sheet(request, name, partial(part, table.removesuffix(".shp")))
-            else:
-                member = io.BufferedReader(io.BytesIO(archive.read(names[table])))
+                continue
+            member = io.BufferedReader(io.BytesIO(archive.read(names[table])))
+            try:
                 for sheet in sheets_of(request, member, depth + 1):
                     yield replace(sheet, name=sheet.name or name)
+            except Misfit as error:  # such as a KMZ's doc.kml that only links to its layers
+                misfits.append(error)
+        if len(misfits) == len(tables):
+            raise misfits[0]

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from rsud.errors import InputError
 from rsud.tables.formats.sheet import (
-    MOST_COLUMNS,
     TITLE_ROWS,
     Cells,
     Record,
@@ -22,17 +21,18 @@ _HEAD = TITLE_ROWS + 20  # lines; what lies below a header helps to tell it
 
 
 class Header(NamedTuple):
-    line: int  # counted from 1
+    line: int  # counted from 1; the rows start below it
     separator: str
     cells: list[str]
 
 
 def header_in(request: Request, head: Sequence[str]) -> tuple[Header, list[Cells]]:
     """The likeliest header among a file's first lines, and the rows below it."""
-    grids = [_split(head[:_HEAD] or [""], separator) for separator in _SEPARATORS]
-    way, line = best_header(request, *grids)
-    header = Header(line + 1, _SEPARATORS[way], grids[way][line][:MOST_COLUMNS])
-    return header, [dict(enumerate(cells)) for cells in grids[way][line + 1 :]]
+    # Blanks part cells only where settings name the columns, or a title could pass for the header.
+    separators = _SEPARATORS + " " * any(request.settings.columns.values())
+    grids = [_split(head[:_HEAD] or [""], separator) for separator in separators]
+    way, line, cells = best_header(request, *grids)
+    return Header(line, separators[way], cells), [dict(enumerate(below)) for below in grids[way][line:]]
 
 
 def csv_sheet(request: Request, lines: Iterable[str]) -> Sheet:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from rsud.errors import InputError
-from rsud.tables.formats.sheet import Feature, Sheet, feature_sheet
+from rsud.tables.formats.sheet import Feature, Misfit, Sheet, feature_sheet
 from rsud.tables.row import parse_number
 
 _DEEPEST = 4  # of a list in its document, and of a value in its row
@@ -32,7 +32,7 @@ def json_sheets(path: Path, text: str) -> Iterator[Sheet]:
     document = read_json(path, text)
     lists = list(_lists(document, "", {}, _DEEPEST))[:_MOST_LISTS]
     if not lists:
-        raise InputError(f"{path}: it has no list of rows or `features`: export a FeatureCollection")
+        raise Misfit(f"{path}: it has no list of rows or `features`: export a FeatureCollection")
     for name, items, around in sorted(lists, key=lambda each: -len(each[1])):
         is_layer = any(isinstance(item, dict) and _is_feature(item) for item in items)
         word = "feature" if is_layer else "row"

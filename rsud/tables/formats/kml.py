@@ -4,9 +4,8 @@ import re
 from pathlib import Path
 from typing import IO
 
-from rsud.errors import InputError
 from rsud.packed import xml_elements
-from rsud.tables.formats.sheet import Feature, Sheet, feature_sheet
+from rsud.tables.formats.sheet import Feature, Misfit, Sheet, feature_sheet
 
 
 def kml_sheet(path: Path, text: IO[str]) -> Sheet:
@@ -22,7 +21,7 @@ def kml_sheet(path: Path, text: IO[str]) -> Sheet:
         x, y, *_ = [*re.split(r"\s*,\s*", (points[0].text or "").strip()), ""]
         features.append(Feature(f"line {line}", values, (x, y)))
     if not features:
-        raise InputError(
+        raise Misfit(
             f"{path}: it is XML with no KML placemark that is a point: export the points themselves, "
             "and no link to them"
         )

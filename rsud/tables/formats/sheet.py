@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from rsud.config.schema import Table
 from rsud.errors import InputError
+from rsud.tables.row import parse_number
 
 Cells = dict[int, str]  # by the column's number. A feature's geometry is under X and Y
 Record = tuple[str, Cells]  # with its place in the file, such as "line 7"
@@ -37,7 +39,7 @@ class Sheet:
 
 class Request(NamedTuple):
     path: Path
-    encoding: str | None
+    settings: Table
     lack: Callable[[Sheet, Sequence[Cells]], tuple[int, bool]]  # of a header, with the rows below it
 
 
@@ -47,19 +49,33 @@ class Feature(NamedTuple):
     point: tuple[object, object] | None = None  # x and y
 
 
-def best_header(request: Request, *grids: list[list[str]]) -> tuple[int, int]:
-    """Which of these ways to split the first lines has the header, and on which line, counted from 0."""
+def best_header(request: Request, *grids: list[list[str]]) -> tuple[int, int, list[str]]:
+    """Which of these ways to split the first lines is right, how many lie above the rows, and the header."""
+    if numbers := [each for each in request.settings.columns.values() if isinstance(each, int)]:
+        return _numbered(grids, max(numbers))
     ranks = []
     for line in range(min(TITLE_ROWS, len(grids[0]))):
         for way, grid in enumerate(grids):
             header, below = grid[line][:MOST_COLUMNS], [dict(enumerate(cells)) for cells in grid[line + 1 :]]
             absent, has_no_id = request.lack(Sheet(header), below) if any(header) else (1000, True)
             if not (absent or has_no_id):
-                return way, line
+                return way, line + 1, header
             # If none will do, the refusal lists the columns of the widest.
             ranks.append((absent, has_no_id, -sum(map(bool, header)), line, way))
     *_, line, way = min(ranks)
-    return way, line
+    return way, line + 1, grids[way][line][:MOST_COLUMNS]
+
+
+def _numbered(grids: Sequence[list[list[str]]], width: int) -> tuple[int, int, list[str]]:
+    """With no header, the rows start at the first line that is wide enough and has a number."""
+    starts = [
+        (line, way)
+        for way, grid in enumerate(grids)
+        for line, cells in enumerate(grid)
+        if len(cells) >= width and any(parse_number(cell) is not None for cell in cells)
+    ]
+    line, way = min(starts, default=(0, 0))
+    return way, line, [str(n) for n in range(1, min(max(map(len, grids[way])), MOST_COLUMNS) + 1)]
 
 
 def is_data(cells: list[str], header: list[str]) -> bool:

@@ -20,7 +20,7 @@ def shapefile_sheet(request: Request, name: str | None, part: Callable[[str], by
     logging.getLogger("shapefile").setLevel(logging.ERROR)
     if not (table := part(".dbf")):
         raise InputError(f"{path}: the shapefile's .dbf is missing: keep its .shp, .dbf and .prj together")
-    stated = request.encoding or _code_page(part(".cpg")) or _LANGUAGES.get(sum(table[29:30]))
+    stated = request.settings.encoding or _code_page(part(".cpg")) or _LANGUAGES.get(sum(table[29:30]))
     decoding = Decoding(path, stated)
 
     def text(value: object) -> str:  # pyshp is told Latin-1, which keeps every byte

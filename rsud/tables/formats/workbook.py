@@ -23,17 +23,17 @@ def workbook_sheets(request: Request, file: IO[bytes]) -> Iterator[Sheet]:
     for page in sorted(book.worksheets, key=lambda page: page.sheet_state != "visible"):
         rows = _rows(request, page)
         if any(map(any, head := list(itertools.islice(rows, 2 * TITLE_ROWS)))):
-            _, line = best_header(request, head)
-            yield _sheet(page.title, line, head[line], itertools.chain(head[line + 1 :], rows))
+            _, line, header = best_header(request, head)
+            yield _sheet(page.title, line, header, itertools.chain(head[line:], rows))
 
 
 def _sheet(name: str, line: int, header: list[str], rows: Iterator[list[str]]) -> Sheet:
     records = (
         (f"sheet {name}, row {number}", dict(enumerate(cells[: len(header)])))
-        for number, cells in enumerate(rows, line + 2)
+        for number, cells in enumerate(rows, line + 1)
         if is_data(cells[: len(header)], header)
     )
-    return Sheet(header, records, name, f"sheet {name}, row {line + 1}")
+    return Sheet(header, records, name, f"sheet {name}, row {line}")
 
 
 def _rows(request: Request, page: Any) -> Iterator[list[str]]:
