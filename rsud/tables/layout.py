@@ -117,7 +117,8 @@ class Layout:
                     f"correct tables.{reading.section}.columns.{key}. {found}"
                 )
         if absent := missing(self.sheet, sample, self.wanted):
-            if sum(parse_number(text) is not None for text in self.sheet.header) > 1 and not settings.columns:
+            figures = sum(text.lstrip("-")[:1].isdigit() for text in self.sheet.header)
+            if 2 * figures > len(self.sheet.header) and not settings.columns:
                 names = dict.fromkeys([self.wanted.id, *self.wanted.required])
                 setting = reading.setting("columns", {name: n for n, name in enumerate(names, 1)}, "add one")
                 raise Misfit(

@@ -50,7 +50,7 @@ class Source:
 
     @property
     def is_one_cell(self) -> bool:
-        return self.lat == self.lon
+        return self.lat.number == self.lon.number
 
     @property
     def is_length(self) -> bool:

@@ -154,6 +154,8 @@ def test_a_trace_with_no_header_has_its_columns_numbered(read, separator):
 
 
 def test_blanks_between_cells_and_wkt_with_the_latitude_first(read):
+    with pytest.raises(InputError, match="it has no header"):
+        read("7;2026-03-14 08:00:00;POINT(47.5 8.5)\n" * 3)
     (report,), _ = read("47.5  8.5 0 12\n", columns={"lat": 1, "lon": 2, "time": 4})
     assert (report.id, report.lat, report.lon, report.t) == ("van1", 47.5, 8.5, 12)
     (report,), _ = read(
