@@ -9,9 +9,9 @@ from dataclasses import replace
 
 from rsud.log import log
 from rsud.solver.engine import Engine
-from rsud.solver.pool import Pool
 from rsud.solver.problem import Solution
 from rsud.solver.run import Job
+from rsud.solver.workers.pool import Pool
 
 _NICE = 5
 _SEARCH, _WAIT = 0.6, 0.8  # shares of the time left: until the workers stop, and until they are given up

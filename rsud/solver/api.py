@@ -10,9 +10,9 @@ from dataclasses import replace
 from rsud.errors import InputError
 from rsud.solver.budget import Budget
 from rsud.solver.engine import Engine, check_method, load_kernels
-from rsud.solver.pool import Pool, best_of
 from rsud.solver.problem import Problem, Solution
 from rsud.solver.run import Job
+from rsud.solver.workers.pool import Pool, best_of
 
 __all__ = ["Problem", "Solution", "load_kernels", "solve"]
 
@@ -66,16 +66,17 @@ def solve(
     check_method(method, problem.capacity is not None)
     budget = Budget(began + time_limit, math.inf if iterations is None else iterations, gap=max(gap, 1e-12))
     job = Job(problem, budget, method, seed, variance=variance, beta=beta)
-    alone = workers == 1 or method in ("savings", "exact")  # more of these would find nothing new
+    alone = workers == 1 or method in ("savings", "exact")  # a second worker would only repeat the first
     answer = Engine().solve(job) if alone else _solve_together(job, workers, time_limit)
     return replace(answer, seconds=time.monotonic() - began)
 
 
 def _solve_together(job: Job, workers: int, time_limit: float) -> Solution:
+    """Search in this process while a thread waits for the other workers, and take the best of all."""
     with _pool_lock, ThreadPoolExecutor(1) as thread:
         pool = helpers(workers)
         if math.isinf(time_limit):
-            pool.wait_ready()  # or the answer would depend on who was
+            pool.wait_ready()  # or the answer would depend on which workers happened to be ready
         proven = threading.Event()
         theirs = thread.submit(
             pool.solve, job, job.budget.deadline + 0.05 * time_limit + 0.003, proven.is_set

@@ -4,8 +4,8 @@ import math
 import time
 from dataclasses import dataclass
 
-# Work is counted in links visited, so that it is the same on every machine. A kernel returns
-# to Python after about this much: a third of a millisecond on a current core.
+# Work is counted in links visited, so that it is the same on every machine. One iteration is
+# about this much, after which a kernel returns to Python: a third of a millisecond on a current core.
 SLICE = 150_000
 
 
@@ -17,8 +17,8 @@ class Budget:
     gap: float = 1e-6  # stop once the answer is proven to be this near the optimum
     target: float = -math.inf  # stop at an answer this cheap
 
-    used: int = 0
-    improved_at: int = 0
+    used: int = 0  # iterations so far
+    improved_at: int = 0  # the iteration that found the best answer
 
     @property
     def over(self) -> bool:
@@ -42,6 +42,7 @@ class Budget:
         return Budget(deadline, iterations, self.patience, self.gap)
 
     def improved(self, cost: float) -> None:
+        """Note a new best answer. It renews the patience, and ends the search if it meets the target."""
         self.improved_at = self.used
         if cost <= self.target:
             self.iterations = 0

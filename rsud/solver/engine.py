@@ -1,4 +1,4 @@
-"""Runs jobs in this process, and remembers one for the next."""
+"""Runs a job by its method, in this process, and remembers what will help with the next one."""
 
 import functools
 import time
@@ -9,19 +9,20 @@ import numpy as np
 
 from rsud.errors import InputError, require, suggest
 from rsud.solver.budget import Budget
-from rsud.solver.graph import cutoffs, relaxed_graph
-from rsud.solver.methods.agile import agile, savings
+from rsud.solver.methods.agile import agile
 from rsud.solver.methods.auto import auto
 from rsud.solver.methods.biased_ils import biased_ils
 from rsud.solver.methods.capacitated import capacitated
 from rsud.solver.methods.exact import exact
 from rsud.solver.methods.ils import ils
-from rsud.solver.methods.simils import simils
+from rsud.solver.methods.savings import savings
+from rsud.solver.methods.simils import elite_sets, simils
 from rsud.solver.methods.small import Workspace, is_small, new_workspace, small
 from rsud.solver.problem import Problem, Solution
-from rsud.solver.risk import least_risky
 from rsud.solver.rng import new_rng
 from rsud.solver.run import Job, Memory, Run
+from rsud.solver.state.graph import cutoffs, relaxed_graph
+from rsud.solver.stochastic.risk import least_risky
 
 METHODS: dict[str, Callable[[Run], Solution]] = {
     "auto": lambda run: auto(run) if run.problem.capacity is None else capacitated(run),
@@ -35,6 +36,7 @@ METHODS: dict[str, Callable[[Run], Solution]] = {
 
 
 def check_method(method: str, capacities: bool) -> None:
+    """Refuse a method that is unknown, not installed, or unable to keep capacities that the problem has."""
     if method not in METHODS:
         raise InputError(f"unknown method {method!r}: {suggest(method, METHODS)}")
     if capacities and method not in ("auto", "exact"):
@@ -44,6 +46,8 @@ def check_method(method: str, capacities: bool) -> None:
 
 
 class Engine:
+    """One per process. `lane` is its number among the workers, which gives each its own random numbers."""
+
     def __init__(self, lane: int = 0) -> None:
         self.lane, self.memory = lane, Memory()
         self._workspace: Workspace | None = None
@@ -60,7 +64,9 @@ class Engine:
         run = Run(job, problem, replace(job.budget), new_rng(job.seed, self.lane), self.memory, self.lane)
         try:
             method = METHODS[job.method]
-            answer = least_risky(run, job.risk, method, METHODS["auto"]) if job.risk else method(run)
+            answer = (
+                least_risky(run, job.risk, method, METHODS["auto"], elite_sets) if job.risk else method(run)
+            )
             return replace(answer, seconds=time.monotonic() - began)
         except BaseException:
             self.memory = Memory()  # it may be half updated

@@ -16,6 +16,7 @@ _NO_CAPACITY = "capacity"  # OR-Library has this word where a file leaves the nu
 
 
 def read_instance(path: Path, form: str = "auto", capacitated: bool = False) -> Problem:
+    """Read a problem. `form` is one of FORMATS, and the capacities count only if `capacitated`."""
     if form not in FORMATS:
         raise InputError(f"unknown format {form!r}: {suggest(form, FORMATS)}")
     text = read_text(path)
@@ -53,6 +54,8 @@ def read_instance(path: Path, form: str = "auto", capacitated: bool = False) -> 
 
 
 class _Tokens:
+    """The words of a file, read in order. An error names the word's line."""
+
     def __init__(self, path: Path, text: str) -> None:
         self.path, self.text = path, text.replace("\0", " ").replace("\x1a", " ")
         self.words = self.text.split()

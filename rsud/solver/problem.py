@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from rsud.arrays import Floats, Indices, Ints, offsets
 from rsud.errors import InputError
 
-SMALL = 600_000  # links; a problem of this size is sorted whole
+SMALL = 600_000  # links. Up to so many, a search keeps them all
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Problem:
     unserved_price: Floats
     demand: Floats | None = None
     capacity: Floats | None = None
-    keys: Ints | None = None  # ascending; they name the clients from one problem to the next
+    keys: Ints | None = None  # ascending numbers by which a client is known again in the next problem
 
     @classmethod
     def from_dense(
@@ -55,22 +55,24 @@ class Problem:
 
         The last four take one number for all, or one each.
         """
-        fixed = _numbers("opening", opening)
+        opening_costs = _numbers("opening", opening)
         matrix = _numbers("costs", costs, allow_inf=True)
         if matrix.shape == (0,):
-            matrix = matrix.reshape(0, fixed.size)
-        if matrix.ndim != 2 or matrix.shape[1:] != fixed.shape:
+            matrix = matrix.reshape(0, opening_costs.size)
+        if matrix.ndim != 2 or matrix.shape[1:] != opening_costs.shape:
             raise InputError(
-                f"costs has shape {matrix.shape} and opening {fixed.shape}: "
+                f"costs has shape {matrix.shape} and opening {opening_costs.shape}: "
                 "give a row per client and a column per facility"
             )
         linked = np.isfinite(matrix)
-        facility = np.tile(np.arange(fixed.size, dtype=np.uint32), len(matrix))
+        facility = np.tile(np.arange(opening_costs.size, dtype=np.uint32), len(matrix))
         cost = matrix.ravel()
         if not linked.all():
             facility, cost = facility[linked.ravel()], cost[linked.ravel()]
         start = offsets(np.count_nonzero(linked, axis=1))
-        return cls._complete(fixed, start, facility, cost, weights, unserved_price, demands, capacities)
+        return cls._complete(
+            opening_costs, start, facility, cost, weights, unserved_price, demands, capacities
+        )
 
     @classmethod
     def from_links(
@@ -88,17 +90,20 @@ class Problem:
 
         The other arguments are those of `from_dense`.
         """
-        fixed, cost = _numbers("opening", opening), _numbers("cost", links[2])
-        client, facility = _indices("client", links[0], clients), _indices("facility", links[1], fixed.size)
-        if not (fixed.ndim == cost.ndim == 1 and client.shape == facility.shape == cost.shape):
+        opening_costs, cost = _numbers("opening", opening), _numbers("cost", links[2])
+        client = _indices("client", links[0], clients)
+        facility = _indices("facility", links[1], opening_costs.size)
+        if not (opening_costs.ndim == cost.ndim == 1 and client.shape == facility.shape == cost.shape):
             raise InputError("opening and the three arrays of links must be flat, the latter equally long")
-        pair = client * fixed.size + facility
+        pair = client * opening_costs.size + facility
         order = np.argsort(pair)
         if (repeats := order[1:][np.diff(pair[order]) == 0]).size:
             raise InputError(f"client {client[repeats[0]]} has two links to facility {facility[repeats[0]]}")
         start = offsets(np.bincount(client, minlength=clients))
         sorted_links = facility[order].astype(np.uint32), cost[order]
-        return cls._complete(fixed, start, *sorted_links, weights, unserved_price, demands, capacities)
+        return cls._complete(
+            opening_costs, start, *sorted_links, weights, unserved_price, demands, capacities
+        )
 
     @classmethod
     def _complete(
@@ -136,6 +141,26 @@ class Problem:
         penalty = self.weight * np.where(required, 0.0, self.unserved_price)
         penalty[required & (self.start[1:] > self.start[:-1])] = np.inf
         return penalty
+
+    def with_free_clients(self, start: Ints, facility: Indices, unserved_price: Floats) -> Problem:
+        """This problem with further clients, which only need an open facility in reach.
+
+        New client j is reached by `facility[start[j] : start[j + 1]]`. Its links cost nothing and it takes no
+        capacity. The result has no keys, and no demands unless there are capacities.
+        """
+        added, demand = len(start) - 1, None
+        if self.demand is not None and self.capacity is not None:
+            demand = np.append(self.demand, np.zeros(added))
+        return Problem(
+            self.opening,
+            np.append(self.start, self.start[-1] + start[1:]),
+            np.append(self.facility, facility),
+            np.append(self.cost, np.zeros(len(facility))),
+            np.append(self.weight, np.ones(added)),
+            np.append(self.unserved_price, unserved_price),
+            demand,
+            self.capacity,
+        )
 
     def equals(self, other: Problem) -> bool:
         return all(

@@ -35,12 +35,13 @@ def uniform(rng: Rng) -> float:
 
 @inline
 def below(rng: Rng, count: int) -> int:
+    """A whole number from 0 to `count` - 1."""
     return int(uniform(rng) * count)
 
 
 @inline
 def geometric(rng: Rng, beta: float, count: int) -> int:
-    """A place in a list of `count`, biased to its head. At beta 1 it is always the head."""
+    """A place in a list of `count`: n with the chance beta * (1 - beta)^n, wrapping round at the end."""
     if beta >= 1.0:
         return 0
     return int(math.log(1.0 - uniform(rng)) / math.log(1.0 - beta)) % count

@@ -1,4 +1,4 @@
-"""What every method is given."""
+"""What every method is given: a `Run`, which is one worker's attempt at a `Job`."""
 
 from dataclasses import dataclass
 
@@ -6,11 +6,11 @@ import numpy as np
 
 from rsud.arrays import Flags, Floats, Indices, Ints, carry_over, lookup
 from rsud.solver.budget import Budget
-from rsud.solver.closing import BETAS, GREEDY
-from rsud.solver.graph import Graph
 from rsud.solver.problem import Problem, Solution
 from rsud.solver.rng import Rng
-from rsud.solver.savings import Savings
+from rsud.solver.search.closing import BETAS, GREEDY
+from rsud.solver.state.graph import Graph
+from rsud.solver.state.savings import Savings
 
 
 @dataclass
@@ -19,8 +19,8 @@ class Memory:
 
     keys: Ints | None = None
     facilities: int = -1
-    multiplier: Floats | None = None
-    share: Floats | None = None  # how much the latest bounds opened each facility
+    multiplier: Floats | None = None  # of the last bound
+    open_share: Floats | None = None  # how much the latest bounds opened each facility
     savings: tuple[Graph, Savings] | None = None
     packed: tuple[Ints, Floats] | None = None  # under capacities: the assignment and the multipliers
 
@@ -33,6 +33,7 @@ class Memory:
         return lookup(self.keys, problem.keys)
 
     def multipliers(self, old_rows: Ints | None) -> Floats | None:
+        """The last bound's multipliers in this problem's order, with NaN for a new client."""
         if old_rows is None or self.multiplier is None:
             return None
         return carry_over(self.multiplier, old_rows, np.nan)
@@ -43,20 +44,20 @@ class Risk:
     """What is uncertain about a problem, and how to judge an answer to it."""
 
     quantile: float | None  # of the simulated cost; None for its mean
-    slack: float  # an answer is near the best within this share of its cost, plus one opening
+    slack: float  # a candidate may cost this share more than the best answer, plus the dearest opening
     price: float  # of a client that turns out to be beyond all open facilities, or not to fit
-    demand: Floats  # the means of the first clients, whose demands are random
-    client: Ints  # those of them whose position is in doubt
+    demand: Floats  # the problem's first clients have random demands, with these means
+    client: Ints  # those of them whose position is uncertain
     place: Ints  # a row for each of these: its equally likely places
     start: Ints  # place p is reached by facility[start[p] : start[p + 1]]
     facility: Indices
 
 
 @dataclass(frozen=True)
-class Weighed(Solution):
+class SimulatedSolution(Solution):
     """An answer that was picked by its simulated cost."""
 
-    outcome: float = 0.0
+    simulated_cost: float = 0.0
 
 
 @dataclass
@@ -78,7 +79,7 @@ class Job:
 
 @dataclass
 class Run:
-    """One worker's go at a job."""
+    """One worker's attempt at a job. A stage of a method may get a copy with another problem or budget."""
 
     job: Job
     problem: Problem

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from rsud.arrays import Floats
-from rsud.planning.cycles.nodes import Nodes
+from rsud.planning.cycles.inputs.nodes import Nodes
 from rsud.planning.cycles.ringing import CyclePlan
 from rsud.planning.output import Record, figure, line, write_table
 

@@ -17,14 +17,14 @@ _BLOCK = 1 << 18  # distances worked out at once
 
 
 class Model(NamedTuple):
-    distance: Floats
-    opening: Floats
+    distance: Floats  # between any two nodes
+    opening: Floats  # per hub
     # A site pays `weight * assignment[site, hub]`. The matrix is symmetric, and by default it is `distance`.
     weight: float
     assignment: Floats
     near_sites: Ints  # of each node, the nearest first
-    near_hubs: Ints
-    tiny: float  # a smaller gain may be a rounding error
+    near_hubs: Ints  # likewise
+    tolerance: float  # a smaller gain may be a rounding error
 
     @property
     def hubs(self) -> int:
@@ -36,7 +36,7 @@ class Model(NamedTuple):
 
 
 def new_model(measure: Measure, nodes: Ints, opening: Floats, weight: float) -> Model:
-    """`nodes` has the measure's number for each hub, and then for each site."""
+    """Work out all distances. `nodes` has the measure's number for each hub, and then each site."""
     count, hubs = len(nodes), len(opening)
     distance, near_sites, near_hubs = np.empty((count, count)), [], []
     for rows in np.array_split(np.arange(count), count * count // _BLOCK + 1):
@@ -46,40 +46,46 @@ def new_model(measure: Measure, nodes: Ints, opening: Floats, weight: float) -> 
         block[np.arange(len(rows)), rows] = np.inf
         near_sites.append(hubs + _nearest(block[:, hubs:], min(NEAR_SITES, count - hubs - 1)))
         near_hubs.append(_nearest(block[:, :hubs], min(NEAR_HUBS, hubs)))
-    tiny = 1e-13 * float(distance.max() * (1 + weight) + opening.max())
+    tolerance = 1e-13 * float(distance.max() * (1 + weight) + opening.max())
     return Model(
-        distance, opening, float(weight), distance, np.vstack(near_sites), np.vstack(near_hubs), tiny
+        distance, opening, float(weight), distance, np.vstack(near_sites), np.vstack(near_hubs), tolerance
     )
 
 
-def with_assignment_costs(m: Model, costs: Floats) -> Model:
+def with_assignment_costs(model: Model, costs: Floats) -> Model:
     """The same model, in which a site pays `costs[site, hub]` whatever the distance."""
-    hubs, assignment = m.hubs, np.zeros(m.distance.shape)
+    hubs, assignment = model.hubs, np.zeros(model.distance.shape)
     assignment[hubs:, :hubs], assignment[:hubs, hubs:] = costs, costs.T
-    near_hubs = _nearest(m.distance[:, :hubs] + assignment[:, :hubs], m.near_hubs.shape[1])
-    tiny = m.tiny + 1e-13 * float(costs.max())
-    return m._replace(weight=1.0, assignment=assignment, near_hubs=near_hubs, tiny=tiny)
+    near_hubs = _nearest(model.distance[:, :hubs] + assignment[:, :hubs], model.near_hubs.shape[1])
+    tolerance = model.tolerance + 1e-13 * float(costs.max())
+    return model._replace(weight=1.0, assignment=assignment, near_hubs=near_hubs, tolerance=tolerance)
 
 
 def _nearest(block: Floats, count: int) -> Ints:
+    """For each row, the columns of its `count` least values, the least first."""
     some = np.argpartition(block, max(count - 1, 0), axis=1)[:, :count]
     return np.take_along_axis(some, np.take_along_axis(block, some, 1).argsort(axis=1, kind="stable"), 1)
 
 
-def rings_of(m: Model, tour: Ints) -> list[Ints]:
+def rings_of(model: Model, tour: Ints) -> list[Ints]:
     """The rings of the open hubs, each from its hub."""
-    return [ring for ring in np.split(tour, np.flatnonzero(tour < m.hubs)) if len(ring) > 1]
+    return [ring for ring in np.split(tour, np.flatnonzero(tour < model.hubs)) if len(ring) > 1]
 
 
-def costs_of(m: Model, ring: Ints) -> tuple[float, float, float]:
-    """Opening, assignment and length."""
-    length = m.distance[ring[:-1], ring[1:]].sum() + m.distance[ring[-1], ring[0]]
-    return float(m.opening[ring[0]]), m.weight * float(m.assignment[ring[0], ring].sum()), float(length)
+def costs_of(model: Model, ring: Ints) -> tuple[float, float, float]:
+    """One ring's opening cost, assignment cost and length."""
+    length = model.distance[ring[:-1], ring[1:]].sum() + model.distance[ring[-1], ring[0]]
+    return (
+        float(model.opening[ring[0]]),
+        model.weight * float(model.assignment[ring[0], ring].sum()),
+        float(length),
+    )
 
 
-def cost_of(m: Model, tour: Ints) -> float:
-    is_hub, ahead = tour < m.hubs, np.roll(tour, -1)
+def cost_of(model: Model, tour: Ints) -> float:
+    """The cost of a whole plan."""
+    is_hub, following = tour < model.hubs, np.roll(tour, -1)
     hub = tour[is_hub][np.cumsum(is_hub) - 1]
-    length = m.distance[tour, np.where(ahead < m.hubs, hub, ahead)].sum()
-    opening = m.opening[tour[is_hub & (ahead >= m.hubs)]].sum()
-    return float(opening + m.weight * m.assignment[hub, tour].sum() + length)
+    length = model.distance[tour, np.where(following < model.hubs, hub, following)].sum()
+    opening = model.opening[tour[is_hub & (following >= model.hubs)]].sum()
+    return float(opening + model.weight * model.assignment[hub, tour].sum() + length)

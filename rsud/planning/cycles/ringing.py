@@ -13,11 +13,11 @@ import numpy as np
 from rsud.arrays import Ints
 from rsud.config import load_config
 from rsud.errors import InputError, require
-from rsud.planning.cycles import exact
-from rsud.planning.cycles.assignment_costs import read_assignment_costs
+from rsud.planning.cycles.inputs.assignment_costs import read_assignment_costs
+from rsud.planning.cycles.inputs.nodes import Nodes, check_size, read_site_nodes
+from rsud.planning.cycles.inputs.tsplib import is_tsplib, read_tsplib
+from rsud.planning.cycles.methods import exact
 from rsud.planning.cycles.model import Model, Progress, costs_of, new_model, rings_of, with_assignment_costs
-from rsud.planning.cycles.nodes import Nodes, check_size, read_site_nodes
-from rsud.planning.cycles.tsplib import is_tsplib, read_tsplib
 from rsud.planning.limits import check_method_and_limits
 from rsud.text import read_text
 
@@ -102,22 +102,25 @@ def plan_cycles(
         costs = read_assignment_costs(Path(assignment_costs), nodes, candidates, sites, assignment_weight)
     load_kernels()
     began, numbers = time.monotonic(), np.concatenate([candidates, sites])
-    m = new_model(nodes.measure, numbers, np.nan_to_num(opening, nan=opening_cost), assignment_weight)
+    model = new_model(nodes.measure, numbers, np.nan_to_num(opening, nan=opening_cost), assignment_weight)
     if costs is not None:
-        m = with_assignment_costs(m, costs)
+        model = with_assignment_costs(model, costs)
     deadline = began + (
         time_limit or (SECONDS[method] if iterations is None or method == "exact" else math.inf)
     )
-    tour, bound = _solve(m, method, deadline, iterations, seed, progress)
+    tour, bound = _solve(model, method, deadline, iterations, seed, progress)
     names = [nodes.names[number] for number in numbers]
-    rings = [Ring(names[one[0]], [names[n] for n in one[1:]], *costs_of(m, one)) for one in rings_of(m, tour)]
+    rings = [
+        Ring(names[ring[0]], [names[site] for site in ring[1:]], *costs_of(model, ring))
+        for ring in rings_of(model, tour)
+    ]
     cost, used, notes = sum(ring.cost for ring in rings), {ring.hub for ring in rings}, list(nodes.notes)
     if method == "grasp-plm" and time.monotonic() >= deadline:
         notes.append("The time ran out before the last iteration: raise --time-limit.")
     if bound is not None and bound < cost * (1 - 1e-6):
         notes.append("The time ran out before the plan was proven the best: raise --time-limit.")
     used.update(site for ring in rings for site in ring.sites)  # with "all", a candidate is a site too
-    unused = [name for name in names[: m.hubs] if name not in used]
+    unused = [name for name in names[: model.hubs] if name not in used]
     return CyclePlan(cost, bound, rings, unused, notes, time.monotonic() - began, nodes)
 
 
@@ -127,23 +130,26 @@ def load_kernels() -> None:
     from rsud.solver import api
 
     api.load_kernels()
-    m = new_model(lambda one, other: np.abs(one - other) * 1.0, np.arange(4), np.ones(2), 1.0)
+    model = new_model(lambda one, other: np.abs(one - other) * 1.0, np.arange(4), np.ones(2), 1.0)
     for method in ("auto", "grasp-plm"):
-        _solve(m, method, math.inf, 1, 0, lambda _: None)
+        _solve(model, method, math.inf, 1, 0, lambda _: None)
 
 
 def _solve(
-    m: Model, method: str, deadline: float, iterations: int | None, seed: int, progress: Progress
+    model: Model, method: str, deadline: float, iterations: int | None, seed: int, progress: Progress
 ) -> tuple[Ints, float | None]:
-    from rsud.planning.cycles.grasp import ITERATIONS, grasp_plm
-    from rsud.planning.cycles.search import search
+    """The best tour that the method finds, and its lower bound if it has one."""
+    from rsud.planning.cycles.methods.auto import auto
+    from rsud.planning.cycles.methods.grasp import ITERATIONS, grasp_plm
 
     if method == "grasp-plm":
-        return grasp_plm(m, deadline, iterations or ITERATIONS, seed, progress), None
+        return grasp_plm(model, deadline, iterations or ITERATIONS, seed, progress), None
     if method == "auto":
-        return search(m, deadline, iterations or math.inf, seed, progress), None
-    start = search(m, (time.monotonic() + deadline) / 2, iterations or 20 * m.sites, seed, lambda _: None)
-    return exact.exact(m, start, deadline, seed, progress)
+        return auto(model, deadline, iterations or math.inf, seed, progress), None
+    start = auto(
+        model, (time.monotonic() + deadline) / 2, iterations or 20 * model.sites, seed, lambda _: None
+    )
+    return exact.exact(model, start, deadline, seed, progress)
 
 
 def _roles(nodes: Nodes, hubs: str | Iterable[str | int]) -> tuple[Ints, Ints]:

@@ -10,21 +10,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from rsud.arrays import Flags
-from rsud.solver.closing import BETAS, close_by_savings
-from rsud.solver.graph import Graph
-from rsud.solver.methods.agile import paper_graph
-from rsud.solver.methods.credit import Base, accept_on_credit
+from rsud.solver.methods.savings import paper_graph
 from rsud.solver.problem import Solution
 from rsud.solver.rng import generator
 from rsud.solver.run import Run
-from rsud.solver.savings import Savings, move_to, new_savings
+from rsud.solver.search.closing import BETAS, close_by_savings
+from rsud.solver.search.credit import Base, accept_on_credit
+from rsud.solver.state.graph import Graph
+from rsud.solver.state.incumbent import Incumbent
+from rsud.solver.state.savings import Savings, move_to, new_savings
 
 _MOST_EXTRA = 20  # a perturbation opens as many as it has closed, and up to this many more
 
 
 def biased_ils(run: Run) -> Solution:
     graph, base = paper_graph(run.problem), Base()
-    return accept_on_credit(run, graph, base, _local_optima(run, graph, base))
+    return accept_on_credit(Incumbent(run.problem, run.budget), graph, base, _local_optima(run, graph, base))
 
 
 def _local_optima(run: Run, graph: Graph, base: Base) -> Iterator[Savings]:

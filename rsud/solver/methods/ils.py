@@ -9,14 +9,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from rsud.arrays import Flags
-from rsud.solver.flips import close_and_open, relink
-from rsud.solver.graph import Graph
-from rsud.solver.methods.agile import closed_down, paper_graph
-from rsud.solver.methods.credit import Base, accept_on_credit
+from rsud.solver.methods.savings import closed_down, paper_graph
 from rsud.solver.problem import Solution
 from rsud.solver.rng import generator
 from rsud.solver.run import Run
-from rsud.solver.savings import Savings, move_to, new_savings
+from rsud.solver.search.credit import Base, accept_on_credit
+from rsud.solver.search.flips import close_and_open, relink
+from rsud.solver.state.graph import Graph
+from rsud.solver.state.incumbent import Incumbent
+from rsud.solver.state.savings import Savings, move_to, new_savings
 
 # The paper's minOpenPer and maxOpenPer, for which it gives no values: shares of the number that is open.
 _MIN_OPEN_SHARE, _MAX_OPEN_SHARE = 0.05, 0.5
@@ -24,7 +25,9 @@ _MIN_OPEN_SHARE, _MAX_OPEN_SHARE = 0.05, 0.5
 
 def ils(run: Run) -> Solution:
     graph, base = paper_graph(run.problem), Base()
-    return accept_on_credit(run, graph, base, relinked_optima(run, graph, base))
+    return accept_on_credit(
+        Incumbent(run.problem, run.budget), graph, base, relinked_optima(run, graph, base)
+    )
 
 
 def relinked_optima(run: Run, graph: Graph, base: Base) -> Iterator[Savings]:

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from rsud.arrays import Flags, Floats
-from rsud.solver.graph import Graph
-from rsud.solver.incumbent import Incumbent, settle
-from rsud.solver.methods.agile import paper_graph
-from rsud.solver.methods.credit import Base
 from rsud.solver.methods.ils import relinked_optima
+from rsud.solver.methods.savings import paper_graph
 from rsud.solver.problem import Outcome, Solution
 from rsud.solver.rng import generator
 from rsud.solver.run import Run
-from rsud.solver.simulation import Demands
+from rsud.solver.search.credit import Base
+from rsud.solver.state.graph import Graph
+from rsud.solver.state.incumbent import Incumbent, settle
+from rsud.solver.stochastic.simulation import Demands
 
 _SHORT_RUNS, _LONG_RUNS = 5_000, 100_000  # the paper's
 _MOST_ELITE = 20  # answers in the long simulation
@@ -24,7 +24,7 @@ _NEAR = 0.01  # the low-deviation answer has a mean within this share of the lea
 class _Answer(NamedTuple):
     is_open: Flags
     cost: float
-    paid: Floats
+    paid: Floats  # by each client, at its mean demand
 
 
 def simils(run: Run) -> Solution:
@@ -42,7 +42,7 @@ def simils(run: Run) -> Solution:
         for name, done, wanted in (("short", short_runs, _SHORT_RUNS), ("long", len(costs), _LONG_RUNS))
         if done < wanted
     )
-    return replace(best.solution(), outcomes=_verdicts(answers, costs), notes=notes)
+    return replace(best.solution(), outcomes=_outcomes(answers, costs), notes=notes)
 
 
 def elite_sets(run: Run) -> list[Flags]:
@@ -90,7 +90,8 @@ def _answer(run: Run, graph: Graph, is_open: Flags) -> _Answer:
     return _Answer(used, cost, paid)
 
 
-def _verdicts(elite: list[_Answer], costs: Floats) -> dict[str, Outcome]:
+def _outcomes(elite: list[_Answer], costs: Floats) -> dict[str, Outcome]:
+    """The paper's four answers. `costs` has a column per answer, the deterministic best first."""
     means, deviations = costs.mean(axis=0), costs.std(axis=0)
     quartiles = np.quantile(np.ascontiguousarray(costs.T), [0.25, 0.5, 0.75], axis=1)
     picks = {

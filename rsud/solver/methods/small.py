@@ -10,27 +10,30 @@ import numpy as np
 
 from rsud.arrays import Flags, Floats, Indices, Ints
 from rsud.jit import inner, kernel
-from rsud.solver.bound import VALUE, Dual, ascend, blank_dual, start_dual
-from rsud.solver.descent import Scratch, descend, kick, new_scratch
-from rsud.solver.graph import BUCKETS, Graph, empty_graph, index_columns, sort_rows
-from rsud.solver.incumbent import assign
 from rsud.solver.problem import Solution
 from rsud.solver.rng import Rng
 from rsud.solver.run import Job
-from rsud.solver.savings import Savings, blank_savings, carry
+from rsud.solver.search.bound import Dual, ascend, blank_dual, start_dual
+from rsud.solver.search.descent import Scratch, descend, kick, new_scratch
+from rsud.solver.state.graph import BUCKETS, Graph, empty_graph, index_columns, sort_rows
+from rsud.solver.state.incumbent import assign
+from rsud.solver.state.savings import Savings, blank_savings, fill_savings
 
-_MOST = 10_000  # links, and clients
-_ROUNDS, _SWEEPS = 8, 20  # of the bound and the kicks; over all links in each
+_MOST_LINKS = 10_000  # links in a small problem, and clients
+_TURNS = 8  # that the bound and the kicks each get at most
+_SWEEPS = 20  # passes over all links: the work of one turn
 
 
 class Workspace(NamedTuple):
+    """Arrays for the largest small problem, since a kernel cannot allocate."""
+
     graph: Graph
     state: Savings
     scratch: Scratch
     dual: Dual
-    sorting: tuple[Indices, Floats, Indices]
-    no_cutoff: Floats
-    no_rows: Ints
+    sorting: tuple[Indices, Floats, Indices]  # scratch space for `sort_rows`
+    no_cutoff: Floats  # inf for every client
+    no_rows: Ints  # -1 for every client: none is carried over
     paid: Floats
     rng: Rng
 
@@ -39,14 +42,23 @@ def is_small(job: Job) -> bool:
     problem = job.problem
     is_plain = job.method == "auto" and problem.capacity is None and job.risk is None
     is_warm = problem.keys is not None and job.start is not None
-    return is_plain and is_warm and max(len(problem.cost), problem.clients) <= _MOST
+    return is_plain and is_warm and max(len(problem.cost), problem.clients) <= _MOST_LINKS
 
 
 def new_workspace(facilities: int) -> Workspace:
-    graph = empty_graph(np.zeros(facilities + 1), _MOST, _MOST)
+    graph = empty_graph(np.zeros(facilities + 1), _MOST_LINKS, _MOST_LINKS)
     state = blank_savings(graph, np.zeros(facilities + 1, np.bool_), *np.zeros((2, facilities + 1)))
-    sorting = np.empty(_MOST + 1, np.uint32), np.empty(_MOST + 1), np.empty(2 * _MOST + BUCKETS, np.uint32)
-    blanks = np.full(_MOST, np.inf), np.full(_MOST, -1), np.empty(_MOST), np.zeros(1, np.uint64)
+    sorting = (
+        np.empty(_MOST_LINKS + 1, np.uint32),
+        np.empty(_MOST_LINKS + 1),
+        np.empty(2 * _MOST_LINKS + BUCKETS, np.uint32),
+    )
+    blanks = (
+        np.full(_MOST_LINKS, np.inf),
+        np.full(_MOST_LINKS, -1),
+        np.empty(_MOST_LINKS),
+        np.zeros(1, np.uint64),
+    )
     return Workspace(graph, state, new_scratch(graph), blank_dual(graph), sorting, *blanks)
 
 
@@ -64,7 +76,7 @@ def small(job: Job, workspace: Workspace, seed: int) -> Solution:
 
 @kernel
 def _solve(
-    w: Workspace,
+    workspace: Workspace,
     opening: Floats,
     start: Ints,
     facility: Indices,
@@ -77,52 +89,83 @@ def _solve(
 ) -> tuple[float, float]:
     """Returns the cost and the bound, and leaves the facilities that are used in `is_open`."""
     clients = len(assignment)
-    g, s, d = _cut_to(w, clients)
-    g.column[len(opening)] = g.column[len(opening) + 1] = 0
+    graph, state, dual = _cut_to(workspace, clients)
+    # Build the graph and the state in place.
+    graph.column_start[len(opening)] = graph.column_start[len(opening) + 1] = 0
     for i in range(len(opening)):
-        g.opening[i], g.column[i], s.is_open[i], s.loss[i], s.gain[i] = opening[i], 0, was_open[i], 0.0, 0.0
-    s.is_open[len(opening)] = True
-    names, prices, counts = w.sorting
-    sort_rows(g, start, facility, cost, weight, w.no_cutoff[:clients], penalty, True, names, prices, counts)
-    index_columns(g)
-    carry(g, s, g, s, w.no_rows[:clients], was_open[:0])
+        graph.opening[i], graph.column_start[i] = opening[i], 0
+        state.is_open[i], state.loss[i], state.gain[i] = was_open[i], 0.0, 0.0
+    state.is_open[len(opening)] = True
+    row_facility, row_cost, counts = workspace.sorting
+    sort_rows(
+        graph,
+        start,
+        facility,
+        cost,
+        weight,
+        workspace.no_cutoff[:clients],
+        penalty,
+        True,
+        row_facility,
+        row_cost,
+        counts,
+    )
+    index_columns(graph)
+    fill_savings(graph, state, graph, state, workspace.no_rows[:clients], was_open[:0])
+    # Search.
     work = _SWEEPS * (len(cost) + 3 * clients)
-    descend(g, s, w.scratch, 100 * work)
-    start_dual(g, d)
-    for _ in range(_ROUNDS):
-        ascend(g, d, s.total[0], work)
-        if d.numbers[VALUE] >= s.total[0] * (1 - gap):
+    descend(graph, state, workspace.scratch, 100 * work)
+    start_dual(graph, dual)
+    for _ in range(_TURNS):
+        ascend(graph, dual, state.total[0], work)
+        if dual.volume.bound[0] >= state.total[0] * (1 - gap):
             break
-        kick(g, s, w.scratch, w.rng, work)
-    while assign(g, start, facility, cost, weight, penalty, s.is_open, assignment, w.paid):
+        kick(graph, state, workspace.scratch, workspace.rng, work)
+    # Price the answer, as `incumbent.settle` does.
+    while assign(graph, start, facility, cost, weight, penalty, state.is_open, assignment, workspace.paid):
         pass
-    for i in range(len(s.is_open)):
-        s.is_open[i] = False
+    for i in range(len(state.is_open)):
+        state.is_open[i] = False
     total = 0.0
     for j in range(clients):
-        total += w.paid[j]
-        if assignment[j] >= 0 and not s.is_open[assignment[j]]:
-            total, s.is_open[assignment[j]] = total + opening[assignment[j]], True
-    return total, d.numbers[VALUE]
+        total += workspace.paid[j]
+        if assignment[j] >= 0 and not state.is_open[assignment[j]]:
+            total, state.is_open[assignment[j]] = total + opening[assignment[j]], True
+    return total, dual.volume.bound[0]
 
 
 @inner
-def _cut_to(w: Workspace, n: int) -> tuple[Graph, Savings, Dual]:
-    """The same arrays, for so many clients."""
-    g, s, d = w.graph, w.state, w.dual
-    graph = Graph(g.opening, g.start[: n + 1], g.facility, g.cost, g.column, g.client, g.link)
-    state = Savings(
-        s.is_open,
-        s.best[:n],
-        s.second[:n],
-        s.loss,
-        s.gain,
-        s.total,
-        s.work,
-        s.stale,
-        s.is_stale,
-        s.stale_count,
+def _cut_to(workspace: Workspace, clients: int) -> tuple[Graph, Savings, Dual]:
+    """The workspace's graph, state and dual, with each array per client cut to this length."""
+    graph, state, dual = workspace.graph, workspace.state, workspace.dual
+    rows = (graph.start[: clients + 1], graph.facility, graph.cost)
+    columns = (graph.column_start, graph.column_client, graph.column_link)
+    best_link, second_link = state.best_link[:clients], state.second_link[:clients]
+    return (
+        Graph(graph.opening, *rows, *columns),
+        Savings(
+            state.is_open,
+            best_link,
+            second_link,
+            state.loss,
+            state.gain,
+            state.total,
+            state.work,
+            state.queue,
+            state.is_queued,
+            state.queue_length,
+        ),
+        Dual(
+            dual.multiplier[:clients],
+            dual.open_share,
+            dual.direction[:clients],
+            dual.volume,
+            dual.trial[:clients],
+            dual.reduced_cost,
+            dual.is_chosen,
+            dual.subgradient[:clients],
+            dual.links_end[:clients],
+            dual.lowest[:clients],
+            dual.highest[:clients],
+        ),
     )
-    trial = d.trial[:n], d.reduced, d.chosen, d.slope[:n], d.reach[:n]
-    dual = Dual(d.multiplier[:n], d.share, d.direction[:n], d.numbers, *trial, d.low[:n], d.high[:n])
-    return graph, state, dual

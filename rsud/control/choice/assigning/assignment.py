@@ -8,7 +8,7 @@ from rsud.control.world import World
 from rsud.jit import kernel
 from rsud.network.coverage import Grid, Links, spare_m
 from rsud.solver.budget import Budget
-from rsud.solver.methods.capacitated import packed_quickly
+from rsud.solver.capacity.best_packing import packed_quickly
 from rsud.solver.problem import Problem
 
 _SLACK_M = 4.0  # of range that a vehicle should have left a period from now

@@ -1,0 +1,1 @@
+"""Reading the nodes, their distances and their costs."""

@@ -1,0 +1,1 @@
+"""The methods. Each takes a `Model` and gives a tour."""

@@ -1,0 +1,1 @@
+"""The parts of the search under capacities: an assignment and its moves, annealing, and the bound."""

@@ -1,0 +1,1 @@
+"""Processes that solve the same job side by side."""
