@@ -73,9 +73,8 @@ class Mip:
             try:
                 return _collect(reports, deadline)
             finally:
-                with suppress(ProcessLookupError, ChildProcessError):
-                    os.kill(child, signal.SIGKILL)
-                    os.waitpid(child, 0)
+                # Freeing a large program's memory takes a while, and the caller's time is up.
+                threading.Thread(target=_end, args=[child], daemon=True).start()
 
     def solve_linear(self, deadline: float) -> tuple[Floats | None, float]:
         """The optimum of a program with no whole columns, and its cost. None if the time runs out.
@@ -140,6 +139,12 @@ def _collect(reports: Connection, deadline: float) -> tuple[Floats | None, float
         if report.is_last:
             break
     return values, bound
+
+
+def _end(child: int) -> None:
+    with suppress(ProcessLookupError, ChildProcessError):
+        os.kill(child, signal.SIGKILL)
+        os.waitpid(child, 0)
 
 
 def _seconds_until(deadline: float) -> float:

@@ -22,13 +22,16 @@ def market_split():
     return mip
 
 
-def running():
-    """This thread's child processes, and Python's threads."""
-    return Path("/proc/thread-self/children").read_text().split(), threading.enumerate()
+def children():
+    return set(Path("/proc/thread-self/children").read_text().split())
+
+
+def threads_that_hold_up_the_exit():
+    return {thread for thread in threading.enumerate() if not thread.daemon}
 
 
 def test_nothing_runs_on_past_the_deadline_if_highs_ignores_its_clock(monkeypatch):
-    mip, before = market_split(), running()
+    mip, old_children, old_threads = market_split(), children(), threads_that_hold_up_the_exit()
     set_option = type(mip.highs).setOptionValue
     monkeypatch.setattr(
         type(mip.highs),
@@ -36,7 +39,11 @@ def test_nothing_runs_on_past_the_deadline_if_highs_ignores_its_clock(monkeypatc
         lambda highs, name, value: name == "time_limit" or set_option(highs, name, value),
     )
     _, bound = mip.solve(time.monotonic() + 0.2, gap=0)
-    assert running() == before and bound <= 0
+    assert threads_that_hold_up_the_exit() <= old_threads and bound <= 0
+    give_up = time.monotonic() + 20
+    while children() - old_children:
+        assert time.monotonic() < give_up
+        time.sleep(0.01)
 
 
 def test_the_death_of_highs_is_an_error_and_no_hang(monkeypatch):
