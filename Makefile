@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DURATION ?= 1800
 
-.PHONY: demo install test test-long lint constraints
+.PHONY: demo install test test-long test-systemd lint constraints
 
 demo: .venv/.demo
 	$(BIN)/rsud demo $(ARGS)
@@ -16,6 +16,10 @@ test: .venv/.dev
 # The stateful test for DURATION seconds, from SEED or a random one.
 test-long: .venv/.dev
 	STATEFUL_SECONDS=$(DURATION) STATEFUL_SEED=$(SEED) $(BIN)/pytest --capture no tests/stateful/test_machine.py -k for_long
+
+# The units under systemd, in a qemu guest. As root, on Debian.
+test-systemd: .venv/.dev
+	$(BIN)/pytest --verbose tests/systemd/checks.py $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
