@@ -114,6 +114,8 @@ def _rings(network: Network, stops: list[Row]) -> Iterator[Row]:
     """Each stop of a ring has a link to the next. A hub that stayed closed is no part of the network."""
     for stop in stops:
         name, role = stop.text("node"), stop.text("role").lower()
+        if role not in ("hub", "site", "unused"):
+            raise stop.error(f"role is {role[:40]!r}: in a plan of rings it must be hub, site or unused")
         if role == "unused":
             continue
         if role == "hub":

@@ -115,6 +115,7 @@ def test_every_form_gives_the_same_network(tmp_path, text):
         ("a b 1\nb c\n", {}, "line 2: weight is empty"),
         ("a b -1\n", {}, "line 1: weight is '-1'"),
         ("source,weight\na,2\n", {}, "line 1: the header needs"),
+        ("node,role,next\na,hob,b\n", {}, "line 2: role is 'hob'"),
         ("a b 1 2\n", {}, "line 1: too many cells"),
         ("source,target,delay\na,b,1\n", {"weight": "dely"}, "did you mean 'delay'"),
         (GRAPHML[:-9], {}, "not usable GraphML"),

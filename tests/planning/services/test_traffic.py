@@ -52,7 +52,7 @@ def carries(sites, frame, capacity):
     return nx.maximum_flow_value(graph, "vehicles", "rsus") == len(frame)
 
 
-@pytest.mark.parametrize(("seed", "method"), [(0, "auto"), (1, "auto"), (2, "exact"), (3, "osshu")])
+@pytest.mark.parametrize(("seed", "method"), [(0, "auto"), (2, "auto"), (1, "exact"), (3, "osshu")])
 def test_the_plan_has_the_fewest_sites_that_carry_every_moment(tmp_path, seed, method):
     """Crowds come and go at three places. The mean load would fit on two sites."""
     draw, sites = random.Random(seed), [-100, -50, 0, 150, 160, 300, 450, 460, 600, 650]

@@ -30,8 +30,17 @@ class Relaxation(NamedTuple):
 
 
 def relax(model: Model, ceiling: float, budget: Budget) -> Relaxation:
-    """Step the rewards along the running mean of what goes unserved. `ceiling` is the cost of some plan."""
-    best = _first_rewards(model)
+    """`ceiling` is the cost of some plan."""
+    first = _climb(model, _first_rewards(model), ceiling, budget)
+    if not model.allowance.any() or budget.over:
+        return first
+    # With allowances the climb stalls below the top. A second one aims nearer, and so takes finer steps.
+    second = _climb(model, first.reward, min(ceiling, 1.02 * first.bound), budget)
+    return first._replace(bound=max(first.bound, second.bound))
+
+
+def _climb(model: Model, best: Floats, ceiling: float, budget: Budget) -> Relaxation:
+    """Step the rewards along the running mean of what goes unserved, by a share of the way to `ceiling`."""
     bound, unserved, use = _evaluate(model, best)
     step, failures = 0.1, 0
     floor = counting_bound(model)
