@@ -111,8 +111,8 @@ def plan_services(
     links = find_links(candidates, points)
     whole, unit = build_model(candidates, points, links)
     shares = np.array([service.share for service in catalog.services.values()])
-    requirement, can_fill = requirement_of(whole, shares), np.isfinite(candidates.capacity).any(axis=0)
-    loads = [load for load in moving_loads(whole, points, unit, shares) if can_fill[load.service]]
+    requirement, is_limited = requirement_of(whole, shares), np.isfinite(candidates.capacity)
+    loads = [load for load in moving_loads(whole, points, unit, shares) if is_limited[:, load.service].any()]
     with _reporting(budget, progress):
         # With a feed, the plan for the mean load is a first stage, and the moments come after it.
         first = budget.part(0.3 if method == "auto" else 0.7) if loads else budget
