@@ -17,10 +17,10 @@ from pathlib import Path
 from rsud.cli.common import print_table
 from rsud.config.schema import Http
 from rsud.control.controller import Controller
-from rsud.daemon.http import serving
-from rsud.daemon.snapshot import take_snapshot
-from rsud.daemon.state import Energy
+from rsud.daemon.reporting.snapshot import take_snapshot
+from rsud.daemon.storage.state import Energy
 from rsud.daemon.web.documents import Documents
+from rsud.daemon.web.server import serving
 from rsud.feeds.city import City
 from rsud.feeds.message import native_message
 from rsud.network.zone import load_zone
@@ -28,8 +28,8 @@ from rsud.solver.engine import Engine
 from rsud.topics import Topics
 from tests.browser import Browser
 from tests.control.bench import deliver
+from tests.daemon.web.parts import on_map, shows
 from tests.rig import free_port, write_config
-from tests.web.parts import on_map, shows
 
 # Pans in a circle for five seconds, and gives the time from each picture to the next.
 PAN = """new Promise((done) => {

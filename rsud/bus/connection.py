@@ -23,7 +23,8 @@ from rsud.threads import in_thread
 
 _TIMEOUT_S = 5.0
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 2.0
-_GATHER_S, _FEW, _SMALL = 0.004, 400, 32_000  # messages and bytes of one read
+_GATHER_S = 0.004  # between two reads of a trickle
+_TRICKLE_MESSAGES, _TRICKLE_BYTES = 400, 32_000  # a read with fewer is a trickle
 _MOST_FILTERS = 8  # in one packet; hosted brokers take no more
 
 
@@ -49,7 +50,7 @@ def new_name() -> str:
 
 
 def as_guest(settings: Mqtt) -> Mqtt:
-    """For a command that shares the daemon's configuration: under the same id it would throw that off."""
+    """The settings with a client id of its own: a broker drops the daemon if another client uses its id."""
     own = settings.client_id and f"{settings.client_id}-{secrets.token_hex(3)}"
     return msgspec.structs.replace(settings, client_id=own)
 
@@ -135,7 +136,7 @@ class Connection:
             elif not settings.username or password(settings) is None:
                 remedy = "no password was given: set mqtt.username and mqtt.password_file"
             raise RunError(f"the broker at {self.address} refused the login ({code}): {remedy}")
-        self._watch(time.monotonic())
+        self._keep_alive(time.monotonic())
 
     def _open_websocket(self, sock: socket.socket) -> object:
         from rsud.bus.websocket import WebSocket
@@ -246,9 +247,10 @@ class Connection:
             self._write()
         # Waking up costs more than a message does, so a trickle is left to gather for a moment.
         is_trickle = (
-            self._heard - earlier < 2 * _GATHER_S and sum(len(m[1]) for m in messages[:_FEW]) < _SMALL
+            self._heard - earlier < 2 * _GATHER_S
+            and sum(len(m[1]) for m in messages[:_TRICKLE_MESSAGES]) < _TRICKLE_BYTES
         )
-        if is_trickle and 0 < len(messages) < _FEW and self.is_open:
+        if is_trickle and 0 < len(messages) < _TRICKLE_MESSAGES and self.is_open:
             self._loop.remove_reader(self._fd)
             self._loop.call_later(_GATHER_S, self._resume)
         if messages:
@@ -269,7 +271,7 @@ class Connection:
             self._loop.remove_writer(self._fd)
             self._drained = time.monotonic()
 
-    def _watch(self, due: float) -> None:
+    def _keep_alive(self, due: float) -> None:
         """Ping, and give up a broker that neither speaks nor reads. Any byte counts as an answer."""
         if not self.is_open:
             return
@@ -281,4 +283,4 @@ class Connection:
         if time.monotonic() - min(self._heard, self._drained) > 1.4 * self.settings.keepalive_s:
             self.drop("it stopped answering")
         pause = self.settings.keepalive_s / 4
-        self._loop.call_later(pause, self._watch, now + pause)
+        self._loop.call_later(pause, self._keep_alive, now + pause)

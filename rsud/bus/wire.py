@@ -15,8 +15,11 @@ from paho.mqtt.enums import CallbackAPIVersion
 Received = tuple[str, bytes, bool]  # topic, payload, retained
 
 LARGEST_PACKET = 2 * 1024 * 1024 + 70_000  # a longer message is skipped without being stored
-OVERSIZED = bytes(2 * 1024 * 1024 + 1)  # and stands in for its payload
-_READ = 1 << 17
+OVERSIZED = bytes(2 * 1024 * 1024 + 1)  # stands in for the payload of such a message
+_READ_BYTES = 1 << 17
+_PUBLISH, _PUBACK = 0x30, 0x40  # a packet's first byte
+_RETAIN, _QOS_1 = 0x01, 0x02  # flags in that of a PUBLISH
+_ROOM_FOR_TOPIC = 70_000  # bytes: the longest topic, and a header
 _FIRST_NUMBER = 1 << 12  # paho numbers its subscriptions from 1
 
 
@@ -24,8 +27,8 @@ class Wire(paho.Client):
     def __init__(self, client_id: str) -> None:
         super().__init__(CallbackAPIVersion.VERSION2, client_id, clean_session=True, protocol=paho.MQTTv311)
         self._unread = bytearray()
-        self._wanted = 0  # the length of the packet at the start of `_unread`, if known
-        self._skipping = 0
+        self._awaited_length = 0  # the length of the packet at the start of `_unread`, if known
+        self._bytes_to_skip = 0
         self._packet = b""
         self._received: list[Received] = []
         self.unacknowledged: dict[int, Callable[[], object]] = {}  # by packet number: what its PUBACK calls
@@ -40,9 +43,9 @@ class Wire(paho.Client):
         """The messages in one read of the socket. Raises OSError if the connection is gone."""
         sock: Any = self.socket()
         try:
-            data = sock.recv(_READ)
+            data = sock.recv(_READ_BYTES)
             while isinstance(sock, ssl.SSLSocket) and sock.pending():  # which no poll would report
-                data += sock.recv(_READ)
+                data += sock.recv(_READ_BYTES)
         except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
             return []
         if not data:
@@ -50,47 +53,43 @@ class Wire(paho.Client):
         return self.feed(data)
 
     def feed(self, data: bytes) -> list[Received]:
-        if self._skipping:
-            data, self._skipping = data[self._skipping :], max(0, self._skipping - len(data))
+        """Take in bytes from the broker, and return the messages that they complete."""
+        if self._bytes_to_skip:
+            data, self._bytes_to_skip = data[self._bytes_to_skip :], max(0, self._bytes_to_skip - len(data))
         self._unread += data
-        if len(self._unread) < self._wanted:
+        if len(self._unread) < self._awaited_length:
             return []
         data, self._received = bytes(self._unread), []
-        del self._unread[: self._cut(data)]
+        del self._unread[: self._handle_packets(data)]
         return self._received
 
-    def _cut(self, data: bytes) -> int:
+    def _handle_packets(self, data: bytes) -> int:
         """Handle the whole packets, and return where the rest begins."""
         at, size, keep = 0, len(data), self._received.append
-        self._wanted = 0
+        self._awaited_length = 0
         while at + 2 <= size:
             kind, length, body = data[at], data[at + 1], at + 2
             if length > 127:
-                length, body = _long_length(data, at + 1)
+                length, body = _variable_length(data, at + 1)
                 if body < 0:
                     break
             end = body + length
             if end > size:
                 if length <= LARGEST_PACKET:
-                    self._wanted = end - at
+                    self._awaited_length = end - at
                     break
-                if size - body < 70_000:  # wait for its topic
+                if size - body < _ROOM_FOR_TOPIC:  # wait for its topic
                     break
-                self._skipping = end - size
-                keep(
-                    (
-                        data[body + 2 : body + 2 + (data[body] << 8 | data[body + 1])].decode(
-                            errors="replace"
-                        ),
-                        OVERSIZED,
-                        False,
-                    )
-                )
+                self._bytes_to_skip = end - size
+                topic = data[body + 2 : body + 2 + int.from_bytes(data[body : body + 2])]
+                keep((topic.decode(errors="replace"), OVERSIZED, False))
                 return size
-            if kind | 1 == 0x31 and length >= 2:
+            if kind & ~_RETAIN == _PUBLISH and length >= 2:
                 payload = body + 2 + (data[body] << 8 | data[body + 1])
-                keep((data[body + 2 : payload].decode("utf-8", "replace"), data[payload:end], kind == 0x31))
-            elif kind == 0x40:
+                keep(
+                    (data[body + 2 : payload].decode("utf-8", "replace"), data[payload:end], kind != _PUBLISH)
+                )
+            elif kind == _PUBACK:
                 self.unacknowledged.pop(int.from_bytes(data[body : body + 2]), lambda: None)()
             else:
                 self._packet = data[at:end]
@@ -121,7 +120,7 @@ class Wire(paho.Client):
         """Queue a QoS 1 message. paho would refuse one whose number a lost PUBACK still held."""
         number = self._number = self._number + 1 if self._number < 0xFFFF else _FIRST_NUMBER
         self.unacknowledged[number] = on_ack
-        self._queue_raw(publish_packet(topic, number.to_bytes(2) + payload, 0x32 | retain))
+        self._queue_raw(publish_packet(topic, number.to_bytes(2) + payload, _PUBLISH | _QOS_1 | retain))
 
     def ping(self) -> None:
         self._queue_raw(b"\xc0\x00")
@@ -131,7 +130,7 @@ class Wire(paho.Client):
         self._packet_queue(paho.PINGREQ, memoryview(packets), 0, 0)  # type: ignore[arg-type]  # sliced without copies
 
 
-def publish_packet(topic: str, payload: bytes, kind: int = 0x30) -> bytes:
+def publish_packet(topic: str, payload: bytes, kind: int = _PUBLISH) -> bytes:
     name = topic.encode()
     length, head = 2 + len(name) + len(payload), kind.to_bytes(1)
     while length > 127:
@@ -139,7 +138,7 @@ def publish_packet(topic: str, payload: bytes, kind: int = 0x30) -> bytes:
     return b"%b%c%b%b%b" % (head, length, len(name).to_bytes(2), name, payload)
 
 
-def _long_length(data: bytes, at: int) -> tuple[int, int]:
+def _variable_length(data: bytes, at: int) -> tuple[int, int]:
     """A packet's length and where its body begins; -1 for that if more bytes are needed."""
     length = 0
     for place, byte in enumerate(data[at : at + 4]):

@@ -21,10 +21,10 @@ from rsud.control.rsus.wear import Wear
 from rsud.control.world import World
 from rsud.daemon.claim import Claim
 from rsud.daemon.intake import Intake
-from rsud.daemon.journal import Journal
 from rsud.daemon.orders import obey
-from rsud.daemon.state import Saved, Saving, from_status, orders_of, saving_of
-from rsud.daemon.wakes import restore_wakes
+from rsud.daemon.reporting.journal import Journal
+from rsud.daemon.storage.state import PendingSave, SavedState, from_status, orders_of, pending_save
+from rsud.daemon.storage.wakes import restore_wakes
 from rsud.errors import InputError
 from rsud.log import log
 from rsud.network.zone import Zone
@@ -64,24 +64,27 @@ class Core:
 
     # What survives this process.
 
-    def restore(self, saved: Saved, age_s: float) -> None:
+    def restore(self, saved: SavedState, age_s: float) -> None:
         self._restored_t = saved.t
         self.controller.orders, self.journal.energy = orders_of(saved, age_s), saved.energy
 
-    def restore_accounts(self, saved: Saved, age_s: float) -> None:
-        """Of wakes and of misses. No status has them, so a standby reads them just before it takes over."""
+    def restore_accounts(self, saved: SavedState, age_s: float) -> None:
+        """Take up the counts of wakes and of misses.
+
+        The status does not carry them, so a standby reads them from the file just before it takes over.
+        """
         restore_wakes(self.controller.rsus, saved.wakes, age_s)
         self.controller.steering.debt = saved.misses or self.controller.steering.debt
 
-    def to_save(self, is_last: bool = False) -> Saving | None:
-        return saving_of(self.controller, self.journal.energy, is_last) if self._keeps_files else None
+    def to_save(self, is_last: bool = False) -> PendingSave | None:
+        return pending_save(self.controller, self.journal.energy, is_last) if self._keeps_files else None
 
     def roads_to_save(self) -> Learnt | None:
         return self.controller.demand.learnt if self._keeps_files else None
 
     @property
     def _keeps_files(self) -> bool:
-        """False while they are another daemon's to write."""
+        """Whether this daemon writes the state and roads files. A standby and a dry run do not."""
         return self.claim.is_latest and not self.dry_run
 
     # The broker.
@@ -130,8 +133,8 @@ class Core:
         self.intake.receive(telemetry)
 
     def leave(self) -> None:
-        """The last words before a clean stop."""
-        if connection := self._speaker:
+        """Before a clean stop: command every RSU on, and publish the status `offline`."""
+        if connection := self._publisher:
             self._publish(self.controller.all_on("stop", time.monotonic()))
             log.info("all_on", reason="stop")
             connection.publish(*self.will, retain=True)
@@ -157,38 +160,40 @@ class Core:
         decision = self.controller.finish(solution)
         self._publish(decision)
         cycle = decision.cycle(time.time(), 1000 * solve_s, 1000 * (time.monotonic() - tick))
-        if connection := self._speaker:
+        if connection := self._publisher:
             connection.publish_many([(self.topics.cycle, self._encode(cycle))])
             connection.flush()
         self.journal.note_switches(decision)
         self.journal.note_cycle(cycle, self._mode_before)
-        self._renew(force=self.controller.mode is not self._mode_before)
+        self._renew_lease(force=self.controller.mode is not self._mode_before)
         if self.controller.mode is Mode.RUNNING and self.controller.rsus.wear.needs_writing:
             self.on_change()
         return True
 
     def fail(self) -> None:
-        """After an internal error."""
+        """After an internal error: forget the vehicles, and command every RSU on."""
         self.journal.totals["errors"] += 1
         self.controller.forget_traffic()
         self._all_on("error")
 
     def reload(self, world: World) -> None:
-        """Between two cycles."""
+        """Swap in a new configuration. Call it between two cycles."""
         self._check_lease()  # under the lease that the bridges know
         decision = self.controller.reload(world, time.monotonic())
         self._publish(decision)
         self.journal.note_switches(decision)
-        self._renew(force=True)
+        self._renew_lease(force=True)
 
-    # The parts of the above.
+    # Publishing, and the lease.
 
     @property
-    def _speaker(self) -> Connection | None:
+    def _publisher(self) -> Connection | None:
+        """The connection, unless this is a dry run, which publishes nothing."""
         return None if self.dry_run else self.connection
 
     def _check_lease(self) -> None:
-        if self._speaker and self.claim.has_lapsed(self._lease_s):
+        """If the lease has run out, the bridges have woken their RSUs, so start again from all on."""
+        if self._publisher and self.claim.has_lapsed(self._lease_s):
             self._all_on("lease_lapsed", is_in_doubt=True)
 
     def _all_on(self, reason: str, is_in_doubt: bool = False) -> None:
@@ -196,7 +201,7 @@ class Core:
         self._publish(decision)
         self.journal.note_switches(decision)
         log.info("all_on", reason=reason)
-        self._renew(force=True)
+        self._renew_lease(force=True)
 
     def _publish(self, decision: Decision) -> None:
         if self.dry_run:
@@ -215,9 +220,9 @@ class Core:
     def _delivered(self, command: Command) -> None:
         self.controller.rsus.delivered(command, time.monotonic())
 
-    def _renew(self, force: bool = False) -> None:
+    def _renew_lease(self, force: bool = False) -> None:
         """Publish the status, which renews the lease, if that is due."""
-        if (connection := self._speaker) and (force or self.claim.is_due(self._lease_s)):
+        if (connection := self._publisher) and (force or self.claim.is_due(self._lease_s)):
             status = self.claim.status("online", self._lease_s, self.journal.details())
             connection.publish(self.topics.status, status, retain=True)
             self.journal.is_status_unheard = self.claim.renew(self._lease_s)
@@ -227,10 +232,11 @@ class Core:
                 )
 
     def _hear_status(self, status: dict[str, Any], retained: bool) -> None:
+        """The zone's status topic has a message: this daemon's own, or a rival's."""
         is_own = self.claim.is_own(status)
         if is_own and status.get("state") == "online":
             self.claim.echoed()
-        elif retained or not (connection := self._speaker):
+        elif retained or not (connection := self._publisher):
             return
         elif self.claim.is_junior_to(status):
             # The will follows this daemon's last command, and has the other one say everything again.
@@ -244,7 +250,7 @@ class Core:
         state, sites = report.get("state"), self.controller.zone.sites
         if state not in _RSU_STATES or rsu not in sites.index:
             self.controller.inbox.refused["bad_state"] += 1
-        elif state == "fault" or not retained:  # old good news is no news
+        elif state == "fault" or not retained:  # a retained "on" says nothing about the present
             self.controller.hear(rsu, str(state), time.monotonic())
             if self.controller.wake_times.hear(rsu, took_s := report.get("woke_in_s"), sites):
                 log.warning(
@@ -252,6 +258,7 @@ class Core:
                 )
 
     def obey(self, order: dict[str, Any]) -> dict[str, Any]:
+        """Carry out an operator's order, and publish and return the reply."""
         self._check_lease()  # or the renewal below would hide a lapse
         try:
             reply = {"ok": True, "message": obey(self.controller, order, time.monotonic())}
@@ -260,7 +267,9 @@ class Core:
             reply = {"ok": False, "message": str(error)}
         log.info("order", **reply)
         if connection := self.connection:
-            self._renew(force=bool(reply["ok"]))  # first, so that a standby knows whatever was confirmed
+            self._renew_lease(
+                force=bool(reply["ok"])
+            )  # first, so that a standby knows whatever was confirmed
             answer = msgspec.json.encode({"id": str(order.get("id", ""))[:100], **reply})
             connection.publish_many([(self.topics.reply, answer)])
         return reply

@@ -5,28 +5,33 @@ from collections import OrderedDict
 
 from rsud.telemetry.inbox import Inbox
 
-_SHARE, _BURST_S = 0.6, 0.5  # of this process's time that decoding may take, on average and at a stretch
+_DECODING_SHARE, _BURST_S = (
+    0.6,
+    0.5,
+)  # of this process's time that decoding may take, on average and at a stretch
 _SLICE_S = 0.01
 _MOST_TOPICS, _MOST_BYTES = 100_000, 32 << 20
 
 
 class Intake:
+    """Decodes at once while its budget of time lasts, which refills at a fixed rate (a token bucket)."""
+
     def __init__(self, inbox: Inbox) -> None:
         self.inbox = inbox
         self._waiting: OrderedDict[str, tuple[bytes, float]] = OrderedDict()
         self._bytes = 0
-        self._credit, self._counted_at = _BURST_S, time.monotonic()
+        self._budget_s, self._counted_at = _BURST_S, time.monotonic()
 
     def receive(self, messages: list[tuple[str, bytes]]) -> None:
         now = time.monotonic()
-        self._credit = min(_BURST_S, self._credit + _SHARE * (now - self._counted_at))
+        self._budget_s = min(_BURST_S, self._budget_s + _DECODING_SHARE * (now - self._counted_at))
         self._counted_at, self.inbox.unix_offset = now, time.time() - now
-        if self._credit > 0 and not self._waiting:
+        if self._budget_s > 0 and not self._waiting:
             self.inbox.receive(messages, now)
         else:
             self._set_aside(messages, now)
-            self._catch_up(now + min(self._credit, _SLICE_S))
-        self._credit -= time.monotonic() - now
+            self._catch_up(now + min(self._budget_s, _SLICE_S))
+        self._budget_s -= time.monotonic() - now
 
     def _set_aside(self, messages: list[tuple[str, bytes]], now: float) -> None:
         waiting = self._waiting

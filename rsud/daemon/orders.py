@@ -58,32 +58,51 @@ def obey(controller: Controller, document: dict[str, Any], now: float) -> str:
         order = msgspec.convert(document, _AnyOrder)
     except msgspec.ValidationError as error:
         raise InputError(f"not an order: {str(error)[:200]}") from error
-    sites, pins, hands_off = controller.zone.sites, controller.orders.pins, controller.orders.hands_off
+    sites, orders = controller.zone.sites, controller.orders
     if isinstance(order, PinOrder | HandsOffOrder | ReleaseOrder) and order.rsu not in sites.index:
         hint = suggest(order.rsu[:200], sites.ids) if len(sites) <= 12 else "`rsud check --json` lists them"
         raise InputError(f"no RSU {order.rsu[:200]!r}: {hint}")
     match order:
-        case PinOrder(rsu=rsu, state=state, for_s=seconds):
-            if state == "off" and sites.always_on[sites.index[rsu]]:
-                raise InputError(f"{rsu!r} is always_on: change that in the sites file")
-            pins[rsu] = Pin(state == "on", now + (seconds or math.inf))
-            wear, n = controller.rsus.wear, sites.index[rsu]
-            is_spent = state == "off" and wear.wakes[n] >= wear.limit[n]
-            but = ", but stays on until max_wakes_per_day leaves it a wake" if is_spent else ""
-            but = ", but is left alone while its hands-off order lasts" if rsu in hands_off else but
-            return f"{rsu} is pinned {state}" + (f" for {seconds:g} s" if seconds else "") + but
-        case HandsOffOrder(rsu=rsu, for_s=seconds):
-            hands_off[rsu], rsus, n = now + (seconds or math.inf), controller.rsus, sites.index[rsu]
-            if rsus.hands_off[n]:  # the bridge has to hear of the new end
-                rsus.outbox.forget(np.array([n]))
-            how = ", once its vehicles have moved" if rsus.awake[n] else ""
-            how = how if rsus.is_on[n] or rsus.hands_off[n] else ", and it is asleep now"
-            return f"{rsu} is left alone" + (f" for {seconds:g} s" if seconds else "") + how
+        case PinOrder():
+            return _pin(controller, order, now)
+        case HandsOffOrder():
+            return _take_hands_off(controller, order, now)
         case ReleaseOrder(rsu=rsu):
-            ended = pins.pop(rsu, None), hands_off.pop(rsu, None)
+            ended = orders.pins.pop(rsu, None), orders.hands_off.pop(rsu, None)
             return f"{rsu} is released" if any(ended) else f"{rsu} was not pinned"
         case GammaOrder(value=value):
-            controller.orders.gamma = value
+            orders.gamma = value
             return f"gamma is {value:g} until the next restart"
-    controller.orders.paused = isinstance(order, PauseOrder)
-    return "paused: every RSU is on" if controller.orders.paused else "resumed"
+    orders.paused = isinstance(order, PauseOrder)
+    return "paused: every RSU is on" if orders.paused else "resumed"
+
+
+def _pin(controller: Controller, order: PinOrder, now: float) -> str:
+    sites, wear = controller.zone.sites, controller.rsus.wear
+    site = sites.index[order.rsu]
+    if order.state == "off" and sites.always_on[site]:
+        raise InputError(f"{order.rsu!r} is always_on: change that in the sites file")
+    controller.orders.pins[order.rsu] = Pin(order.state == "on", now + (order.for_s or math.inf))
+    reply = f"{order.rsu} is pinned {order.state}{_duration(order.for_s)}"
+    if order.rsu in controller.orders.hands_off:
+        return f"{reply}, but is left alone while its hands-off order lasts"
+    if order.state == "off" and wear.wakes[site] >= wear.limit[site]:
+        return f"{reply}, but stays on until max_wakes_per_day leaves it a wake"
+    return reply
+
+
+def _take_hands_off(controller: Controller, order: HandsOffOrder, now: float) -> str:
+    rsus, site = controller.rsus, controller.zone.sites.index[order.rsu]
+    controller.orders.hands_off[order.rsu] = now + (order.for_s or math.inf)
+    reply = f"{order.rsu} is left alone{_duration(order.for_s)}"
+    if rsus.hands_off[site]:
+        rsus.outbox.forget(np.array([site]))  # the bridge has to hear of the new end
+    elif rsus.awake[site]:
+        reply += ", once its vehicles have moved"
+    elif not rsus.is_on[site]:
+        reply += ", and it is asleep now"
+    return reply
+
+
+def _duration(seconds: float | None) -> str:
+    return f" for {seconds:g} s" if seconds else ""

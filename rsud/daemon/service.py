@@ -19,12 +19,12 @@ from rsud.config import Config
 from rsud.config.schema import Telemetry
 from rsud.control.world import World
 from rsud.daemon.core import Core
-from rsud.daemon.http import serving
 from rsud.daemon.local.server import answer_locally
-from rsud.daemon.roads import RoadsFile
 from rsud.daemon.solving import Solving
 from rsud.daemon.starting import load_kernels
-from rsud.daemon.state import StateFile, state_path
+from rsud.daemon.storage.roads import RoadsFile
+from rsud.daemon.storage.state import StateFile, state_path
+from rsud.daemon.web.server import serving
 from rsud.errors import InputError, RunError
 from rsud.log import log, start_logging
 from rsud.network.zone import Zone, load_zone
@@ -34,7 +34,7 @@ from rsud.polling.poller import Poller
 from rsud.threads import in_thread
 
 _NEEDS_RESTART = "zone", "state_dir", "mqtt", "http"
-_AHEAD = 0.12  # of a period
+_EARLY_INTAKE = 0.12  # of a period: so long before a tick, a large fleet's reports are taken in
 
 
 def run_daemon(path: Path, zone: Zone, dry_run: bool) -> None:
@@ -171,7 +171,7 @@ class Daemon:
             period = self.controller.zone.config.control.period_s
             # A tick that was missed is skipped, not made up for.
             tick += period * max(1, math.ceil((time.monotonic() - tick) / period))
-            await asyncio.sleep(tick - _AHEAD * period - time.monotonic())
+            await asyncio.sleep(tick - _EARLY_INTAKE * period - time.monotonic())
             try:
                 self.controller.observer.take_in_early()
                 await asyncio.sleep(tick - time.monotonic())

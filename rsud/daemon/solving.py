@@ -15,8 +15,8 @@ from rsud.solver.workers.pool import Pool
 
 _NICE = 5
 _SEARCH, _WAIT = 0.6, 0.8  # shares of the time left: until the workers stop, and until they are given up
-_SET_UP_S = 1e-7  # per link
-_NEAR_ENOUGH = 0.005
+_SET_UP_S = 1e-7  # per link: what building a problem's graph takes
+_SMALL_GAP = 0.005
 
 
 def default_workers() -> int:
@@ -57,7 +57,7 @@ class Solving:
         # While one worker is enough for a small proven gap, a second would only burn a core.
         most = 1 if self._was_proven else None
         answer = await asyncio.wrap_future(self._thread.submit(self.pool.solve, job, give_up, most=most))
-        self._was_proven = answer is not None and answer.gap is not None and answer.gap <= _NEAR_ENOUGH
+        self._was_proven = answer is not None and answer.gap is not None and answer.gap <= _SMALL_GAP
         return answer
 
     def close(self) -> None:

@@ -30,6 +30,7 @@ class Area:
         self._start = offsets(np.bincount(band, minlength=len(self._levels) + 1))
 
     def contains(self, lat: Floats, lon: Floats) -> Flags:
+        """By the even-odd rule: a ray east from a point inside crosses an odd number of edges."""
         band = np.searchsorted(self._levels, lat, "right")
         counts = self._start[band + 1] - self._start[band]
         point = np.repeat(np.arange(len(lat)), counts)

@@ -27,10 +27,12 @@ class Grid(NamedTuple):
     range_m: Floats  # of its circle, or of one around its shape
     raster: Raster
     token: Ints  # a random number per site; a signature is their sum
-    usable: Flags
+    usable: Flags  # not faulty, pinned off or left alone. The controller sets it at each tick
 
 
 class Links(NamedTuple):
+    """A row for each place or vehicle. Row r has the links start[r] : start[r + 1], each to a site."""
+
     start: Ints
     site: Indices
     reach: Floats  # how weak the link is, from 0 to 1: see `link_reach`
@@ -41,6 +43,7 @@ class Links(NamedTuple):
 
     @property
     def owner(self) -> Ints:
+        """The row of each link."""
         return np.repeat(np.arange(len(self.start) - 1), self.counts)
 
     def rows(self, rows: Ints) -> "Links":
@@ -51,7 +54,7 @@ class Links(NamedTuple):
     def most(self, values: Floats) -> Floats:
         """The greatest of these values of the sites in each row; 0 for an empty row."""
         greatest = np.zeros(len(self.start) - 1)
-        _most(self.start, self.site, values, greatest)
+        _row_maxima(self.start, self.site, values, greatest)
         return greatest
 
     def among(self, these: Flags) -> Ints:
@@ -68,31 +71,20 @@ class Coverage:
         width, height = (x + radius).max() - west, (y + radius).max() - south
         size = max(radius.max() / 5, math.sqrt(width * height / _MOST_CELLS), max(width, height) / 50_000)
         columns, rows = int(width / size) + 1, int(height / size) + 1
-        steps = np.arange(-int(radius.max() / size) - 1, int(radius.max() / size) + 2)
-        column = ((x - west) // size)[:, None, None] + steps[:, None]
-        row = ((y - south) // size)[:, None, None] + steps
-        east = np.maximum(np.abs(west + (column + 0.5) * size - x[:, None, None]) - size / 2, 0)
-        north = np.maximum(np.abs(south + (row + 0.5) * size - y[:, None, None]) - size / 2, 0)
-        touched = (np.hypot(east, north) <= radius[:, None, None]) & (column >= 0) & (row >= 0)
-        touched &= (column < columns) & (row < rows)
-        cell, site = (column * rows + row)[touched].astype(np.int64), np.nonzero(touched)[0].copy()
-        raster, kept = (
-            raster_of([sites.shapes.get(name) for name in sites.ids], sites.plane),
-            np.empty(len(cell), np.bool_),
-        )
-        touches(raster, site, west + cell // rows * size, south + cell % rows * size, float(size), kept)
-        cell = cell[kept]
-        near = site[kept][np.argsort(cell, kind="stable")].astype(np.uint32)
-        start = offsets(np.bincount(cell, minlength=columns * rows))
-        token = np.random.default_rng(0).integers(1, 2**62, len(sites))
         frame = np.array([west, south, size, columns, rows])
-        self.grid = Grid(
-            frame, start, near, x, y, stretch, sites.radius_m, raster, token, np.ones(len(sites), np.bool_)
-        )
+        cell, site = _cells_in_circles(frame, x, y, radius)
+        raster = raster_of([sites.shapes.get(name) for name in sites.ids], sites.plane)
+        kept = np.empty(len(cell), np.bool_)
+        touches(raster, site, west + cell // rows * size, south + cell % rows * size, float(size), kept)
+        near = site[kept][np.argsort(cell[kept], kind="stable")].astype(np.uint32)
+        start = offsets(np.bincount(cell[kept], minlength=columns * rows))
+        token = np.random.default_rng(0).integers(1, 2**62, len(sites))
+        usable = np.ones(len(sites), np.bool_)
+        self.grid = Grid(frame, start, near, x, y, stretch, sites.radius_m, raster, token, usable)
 
     def is_like(self, other: "Coverage") -> bool:
         """Whether the same sites reach the same places."""
-        ours, theirs = ((g.x, g.y, g.range_m, *g.raster) for g in (self.grid, other.grid))
+        ours, theirs = ((grid.x, grid.y, grid.range_m, *grid.raster) for grid in (self.grid, other.grid))
         return all(a.tobytes() == b.tobytes() for a, b in zip(ours, theirs, strict=True))
 
     def links_at(self, points: Floats) -> Links:
@@ -100,13 +92,13 @@ class Coverage:
         start, points = np.zeros(len(points) + 1, np.int64), np.ascontiguousarray(points)
         size = _count_candidates(self.grid, points)
         site, reach = np.empty(size, np.uint32), np.empty(size)
-        _link(self.grid, points, start, site, reach)
+        _list_links(self.grid, points, start, site, reach)
         return Links(start, site[: start[-1]], reach[: start[-1]])
 
     def signatures_at(self, points: Floats) -> Ints:
         """0 where no usable site reaches."""
         signature = np.empty(len(points), np.int64)
-        _sign(self.grid, np.ascontiguousarray(points), signature)
+        _sum_tokens(self.grid, np.ascontiguousarray(points), signature)
         return signature
 
     def bounds(self, margin_m: float) -> tuple[float, float, float, float]:
@@ -133,105 +125,126 @@ class Coverage:
     def reach(self, site: Indices | Ints, points: Floats) -> Floats:
         """The `link_reach` from each site to its point; 2 where it does not reach."""
         reach = np.empty(len(site))
-        _reach(self.grid, site.astype(np.int64), np.ascontiguousarray(points), reach)
+        _link_reaches(self.grid, site.astype(np.int64), np.ascontiguousarray(points), reach)
         return reach
 
 
-@inline
-def cell_at(g: Grid, x: float, y: float) -> int:
-    column, row = (x - g.frame[0]) / g.frame[2], (y - g.frame[1]) / g.frame[2]
-    inside = 0 <= column < g.frame[3] and 0 <= row < g.frame[4]
-    return int(column) * int(g.frame[4]) + int(row) if inside else -1
+def _cells_in_circles(frame: Floats, x: Floats, y: Floats, radius: Floats) -> tuple[Ints, Ints]:
+    """Each pair of a cell and a site whose circle touches it."""
+    west, south, size, columns, rows = frame.tolist()
+    steps = np.arange(-int(radius.max() / size) - 1, int(radius.max() / size) + 2)
+    # The axes are the site, and the columns and rows around it.
+    column = ((x - west) // size)[:, None, None] + steps[:, None]
+    row = ((y - south) // size)[:, None, None] + steps
+    east = np.maximum(np.abs(west + (column + 0.5) * size - x[:, None, None]) - size / 2, 0)
+    north = np.maximum(np.abs(south + (row + 0.5) * size - y[:, None, None]) - size / 2, 0)
+    touched = (np.hypot(east, north) <= radius[:, None, None]) & (column >= 0) & (row >= 0)
+    touched &= (column < columns) & (row < rows)
+    return (column * rows + row)[touched].astype(np.int64), np.nonzero(touched)[0].copy()
 
 
 @inline
-def squared_distance(g: Grid, i: int, x: float, y: float) -> float:
-    return ((x - g.x[i]) * g.stretch[i]) ** 2 + (y - g.y[i]) ** 2  # type: ignore[no-any-return]
+def cell_at(grid: Grid, x: float, y: float) -> int:
+    """The number of a point's cell, or -1 outside the grid."""
+    column, row = (x - grid.frame[0]) / grid.frame[2], (y - grid.frame[1]) / grid.frame[2]
+    inside = 0 <= column < grid.frame[3] and 0 <= row < grid.frame[4]
+    return int(column) * int(grid.frame[4]) + int(row) if inside else -1
 
 
 @inline
-def reaches(g: Grid, i: int, x: float, y: float) -> bool:
-    if g.raster.frames[i].first >= 0:
-        return tile_at(g.raster, i, x, y)[1]
-    return bool(squared_distance(g, i, x, y) <= g.range_m[i] ** 2)
+def squared_distance(grid: Grid, i: int, x: float, y: float) -> float:
+    return ((x - grid.x[i]) * grid.stretch[i]) ** 2 + (y - grid.y[i]) ** 2  # type: ignore[no-any-return]
 
 
 @inline
-def spare_m(g: Grid, i: int, x: float, y: float) -> float:
+def reaches(grid: Grid, i: int, x: float, y: float) -> bool:
+    """Whether site `i` reaches a point."""
+    if grid.raster.frames[i].first >= 0:
+        return tile_at(grid.raster, i, x, y)[1]
+    return bool(squared_distance(grid, i, x, y) <= grid.range_m[i] ** 2)
+
+
+@inline
+def spare_m(grid: Grid, i: int, x: float, y: float) -> float:
     """How far a point lies inside the edge of a site's reach; negative outside."""
-    if g.raster.frames[i].first >= 0:
-        return depth_m(g.raster, i, x, y)
-    return g.range_m[i] - math.sqrt(squared_distance(g, i, x, y))  # type: ignore[no-any-return]
+    if grid.raster.frames[i].first >= 0:
+        return depth_m(grid.raster, i, x, y)
+    return grid.range_m[i] - math.sqrt(squared_distance(grid, i, x, y))  # type: ignore[no-any-return]
 
 
 @inline
-def link_reach(g: Grid, i: int, x: float, y: float) -> float:
-    """Of a point in reach: its distance as a share of the range, or what its signal amounts to."""
-    if g.raster.frames[i].first >= 0:
-        known = g.raster.tiles[tile_at(g.raster, i, x, y)[0]].reach
+def link_reach(grid: Grid, i: int, x: float, y: float) -> float:
+    """How weak the link to a point in reach is, from 0 to 1: its distance as a share of the range.
+
+    Where a shape states the signal, it is the share at which a circle would have that signal.
+    """
+    if grid.raster.frames[i].first >= 0:
+        known = grid.raster.tiles[tile_at(grid.raster, i, x, y)[0]].reach
         if known != BY_DISTANCE:
             return float(known / 250)
-    return float(min(1.0, math.sqrt(squared_distance(g, i, x, y)) / g.range_m[i]))
+    return float(min(1.0, math.sqrt(squared_distance(grid, i, x, y)) / grid.range_m[i]))
 
 
 @inline
-def candidates(g: Grid, x: float, y: float) -> tuple[int, int]:
+def candidates(grid: Grid, x: float, y: float) -> tuple[int, int]:
     """The span of `near` with the sites that may reach this point."""
-    cell = cell_at(g, x, y)
-    return (g.start[cell], g.start[cell + 1]) if cell >= 0 else (0, 0)
+    cell = cell_at(grid, x, y)
+    return (grid.start[cell], grid.start[cell + 1]) if cell >= 0 else (0, 0)
 
 
 @inline
-def is_reached(g: Grid, x: float, y: float) -> bool:
+def is_reached(grid: Grid, x: float, y: float) -> bool:
     """Whether any site reaches this point, usable or not."""
-    for k in range(*candidates(g, x, y)):  # noqa: SIM110  # numba has no generators
-        if reaches(g, g.near[k], x, y):
+    for k in range(*candidates(grid, x, y)):  # noqa: SIM110  # numba has no generators
+        if reaches(grid, grid.near[k], x, y):
             return True
     return False
 
 
 @kernel
-def _count_candidates(g: Grid, points: Floats) -> int:
+def _count_candidates(grid: Grid, points: Floats) -> int:
     count = 0
     for n in range(len(points)):
-        first, end = candidates(g, points[n, 0], points[n, 1])
+        first, end = candidates(grid, points[n, 0], points[n, 1])
         count += end - first
     return count
 
 
 @kernel
-def _link(g: Grid, points: Floats, start: Ints, site: Indices, reach: Floats) -> None:
+def _list_links(grid: Grid, points: Floats, start: Ints, site: Indices, reach: Floats) -> None:
+    """Write a row of links for each point, to the usable sites that reach it."""
     end = np.uint64(0)
     for n in range(len(points)):
         x, y = points[n, 0], points[n, 1]
-        first, last = candidates(g, x, y)
+        first, last = candidates(grid, x, y)
         for k in range(np.uint64(first), np.uint64(last)):
-            site[end] = i = g.near[k]  # written in any case, as a branch would cost more
-            end += np.uint64(g.usable[i] & reaches(g, i, x, y))
+            site[end] = i = grid.near[k]  # written in any case, as a branch would cost more
+            end += np.uint64(grid.usable[i] & reaches(grid, i, x, y))
         start[n + 1] = end
         for k in range(np.uint64(start[n]), end):
-            reach[k] = link_reach(g, site[k], x, y)
+            reach[k] = link_reach(grid, site[k], x, y)
 
 
 @kernel
-def _reach(g: Grid, site: Ints, points: Floats, reach: Floats) -> None:
+def _link_reaches(grid: Grid, site: Ints, points: Floats, reach: Floats) -> None:
     for n in range(len(site)):
         x, y = points[n, 0], points[n, 1]
-        reach[n] = link_reach(g, site[n], x, y) if reaches(g, site[n], x, y) else 2.0
+        reach[n] = link_reach(grid, site[n], x, y) if reaches(grid, site[n], x, y) else 2.0
 
 
 @kernel
-def _sign(g: Grid, points: Floats, signature: Ints) -> None:
+def _sum_tokens(grid: Grid, points: Floats, signature: Ints) -> None:
+    """Write each point's signature: the sum of the tokens of the usable sites that reach it."""
     for n in range(len(points)):
         total, x, y = 0, points[n, 0], points[n, 1]
-        for k in range(*candidates(g, x, y)):
-            if g.usable[g.near[k]] and reaches(g, g.near[k], x, y):
-                total += g.token[g.near[k]]
+        for k in range(*candidates(grid, x, y)):
+            if grid.usable[grid.near[k]] and reaches(grid, grid.near[k], x, y):
+                total += grid.token[grid.near[k]]
         signature[n] = total & (2**62 - 1)
 
 
 @kernel
-def _most(start: Ints, site: Indices, values: Floats, greatest: Floats) -> None:
+def _row_maxima(start: Ints, site: Indices, values: Floats, greatest: Floats) -> None:
     for row in range(len(greatest)):
         for k in range(start[row], start[row + 1]):
             greatest[row] = max(greatest[row], values[site[k]])

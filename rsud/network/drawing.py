@@ -38,7 +38,8 @@ def _paths(shape: Shape, plane: Plane, most: int) -> list[str]:
 
 def _thinned(xy: Floats, ring: Ints, most: int) -> tuple[Floats, Ints]:
     """Drop the corners that span the least area with their neighbours. Small holes and islands go too."""
-    z, turn = xy[:, 0] + 1j * xy[:, 1], 0
+    # As complex numbers, the area of a corner's triangle is the imaginary part of one product.
+    z, parity = xy[:, 0] + 1j * xy[:, 1], 0
     while len(z) > most:
         before, after = np.arange(-1, len(z) - 1), np.arange(1, len(z) + 1)
         last = np.append(np.flatnonzero(ring[1:] != ring[:-1]), len(z) - 1)
@@ -48,8 +49,8 @@ def _thinned(xy: Floats, ring: Ints, most: int) -> tuple[Floats, Ints]:
         count = min(2 * (len(z) - most), len(z) // 2)
         least = np.argpartition(area, count)[:count]
         # Every other one at a time, since dropping a corner changes the area of its neighbours.
-        kept, turn = np.ones(len(z), np.bool_), 1 - turn
-        kept[least[least % 2 == turn]] = False
+        kept, parity = np.ones(len(z), np.bool_), 1 - parity
+        kept[least[least % 2 == parity]] = False
         kept[last] |= ~kept[first]  # these are neighbours too
         kept &= np.bincount(ring, kept)[ring] >= 3
         z, ring = z[kept], ring[kept]

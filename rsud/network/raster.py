@@ -37,7 +37,7 @@ class Raster(NamedTuple):
 def raster_of(shapes: list[Shape | None], plane: Plane) -> Raster:
     frames = np.zeros(len(shapes), FRAME)
     frames["first"] = -1
-    boxes = {n: _box(shape, plane) for n, shape in enumerate(shapes) if shape is not None}
+    boxes = {n: _bounding_box(shape, plane) for n, shape in enumerate(shapes) if shape is not None}
     area = sum(width * height for _, _, width, height in boxes.values())
     finest_m, count = max(_FINEST_PIXEL_M, math.sqrt(area / _MOST_TILES) / 8), 0
     for n, (west, south, width, height) in boxes.items():
@@ -51,7 +51,7 @@ def raster_of(shapes: list[Shape | None], plane: Plane) -> Raster:
     return Raster(frames, tiles)
 
 
-def _box(shape: Shape, plane: Plane) -> tuple[float, float, float, float]:
+def _bounding_box(shape: Shape, plane: Plane) -> tuple[float, float, float, float]:
     x, y = plane.project(*shape.corners.T[::-1])
     return (x.min(), y.min(), np.ptp(x), np.ptp(y)) if len(x) else (0, 0, 0, 0)
 
@@ -65,7 +65,7 @@ def _draw(shape: Shape, plane: Plane, frame: np.void, tiles: NDArray[np.void]) -
         for rings in polygons:
             x, y = plane.project(*np.vstack(rings).T[::-1])
             ends = np.cumsum([len(ring) for ring in rings])
-            _fill((x - frame["west"]) * scale, (y - frame["south"]) * scale, ends, crossed, inside)
+            _fill_polygon((x - frame["west"]) * scale, (y - frame["south"]) * scale, ends, crossed, inside)
         return inside
 
     by_tile = np.packbits(picture(shape.polygons, 8), axis=1, bitorder="little").reshape(columns, 8, rows)
@@ -78,7 +78,7 @@ def _draw(shape: Shape, plane: Plane, frame: np.void, tiles: NDArray[np.void]) -
 
 
 @kernel
-def _fill(x: Floats, y: Floats, ends: NDArray[np.int64], crossed: Flags, inside: Flags) -> None:
+def _fill_polygon(x: Floats, y: Floats, ends: NDArray[np.int64], crossed: Flags, inside: Flags) -> None:
     """Add the pixels of one polygon: those whose middles have an odd number of its edges to the south."""
     columns, rows = inside.shape
     west, east, south, north, first = columns, 0, rows, 0, 0
@@ -111,38 +111,41 @@ def _measure_depth(depth: NDArray[np.int64]) -> None:
     for step in (1, -1):
         for across in range(1, columns - 1):
             for up in range(1, rows - 1):
-                c, r = (across, up) if step > 0 else (columns - 1 - across, rows - 1 - up)
-                before = min(
-                    depth[c - step, r - 1], depth[c - step, r], depth[c - step, r + 1], depth[c, r - step]
+                column, row = (across, up) if step > 0 else (columns - 1 - across, rows - 1 - up)
+                nearest = min(
+                    depth[column - step, row - 1],
+                    depth[column - step, row],
+                    depth[column - step, row + 1],
+                    depth[column, row - step],
                 )
-                depth[c, r] = min(depth[c, r], before + 1)
+                depth[column, row] = min(depth[column, row], nearest + 1)
 
 
 @inline
-def tile_at(r: Raster, i: int, x: float, y: float) -> tuple[int, bool]:
+def tile_at(raster: Raster, i: int, x: float, y: float) -> tuple[int, bool]:
     """The number of a point's tile in a site's shape, or -1, and whether the point is inside."""
-    frame = r.frames[i]
+    frame = raster.frames[i]
     across, up = (x - frame.west) * frame.per_m, (y - frame.south) * frame.per_m
     if not (0 <= across < 8 * frame.columns and 0 <= up < 8 * frame.rows):
         return -1, False
     column, row = int(across), int(up)
     tile = frame.first + (column >> 3) * frame.rows + (row >> 3)
-    return tile, bool(r.tiles[tile].bits >> np.uint64((column & 7) * 8 + (row & 7)) & np.uint64(1))
+    return tile, bool(raster.tiles[tile].bits >> np.uint64((column & 7) * 8 + (row & 7)) & np.uint64(1))
 
 
 @inline
-def depth_m(r: Raster, i: int, x: float, y: float) -> float:
+def depth_m(raster: Raster, i: int, x: float, y: float) -> float:
     """Roughly how far a point lies inside a site's shape; negative outside."""
-    tile, is_inside = tile_at(r, i, x, y)
-    pixel_m = 1 / r.frames[i].per_m
+    tile, is_inside = tile_at(raster, i, x, y)
+    pixel_m = 1 / raster.frames[i].per_m
     if not is_inside:
         return float(-8 * pixel_m)
-    if r.tiles[tile].depth > 1:
-        return float((r.tiles[tile].depth - 0.5) * 8 * pixel_m)
+    if raster.tiles[tile].depth > 1:
+        return float((raster.tiles[tile].depth - 0.5) * 8 * pixel_m)
     for probe_m in (2 * _PROBE_PIXELS * pixel_m, _PROBE_PIXELS * pixel_m):
         around = 0
         for east, north in ((-1, 0), (1, 0), (0, -1), (0, 1)):
-            around += tile_at(r, i, x + east * probe_m, y + north * probe_m)[1]
+            around += tile_at(raster, i, x + east * probe_m, y + north * probe_m)[1]
         if around == 4:
             return float(probe_m + pixel_m)
     return float(pixel_m / 2)
@@ -150,11 +153,11 @@ def depth_m(r: Raster, i: int, x: float, y: float) -> float:
 
 @kernel
 def touches(
-    r: Raster, site: NDArray[np.int64], west: Floats, south: Floats, size: float, result: Flags
+    raster: Raster, site: NDArray[np.int64], west: Floats, south: Floats, size: float, result: Flags
 ) -> None:
     """Whether each site's shape may reach into its square. A circle always may."""
     for n in range(len(site)):
-        frame = r.frames[site[n]]
+        frame = raster.frames[site[n]]
         result[n], per_m = frame.first < 0, frame.per_m / 8
         left, bottom = (west[n] - frame.west) * per_m, (south[n] - frame.south) * per_m
         for column in range(
@@ -163,4 +166,4 @@ def touches(
             for row in range(
                 max(math.floor(bottom), 0), min(math.floor(bottom + size * per_m) + 1, frame.rows)
             ):
-                result[n] |= r.tiles[frame.first + column * frame.rows + row].bits != 0
+                result[n] |= raster.tiles[frame.first + column * frame.rows + row].bits != 0

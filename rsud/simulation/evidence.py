@@ -33,10 +33,10 @@ class Evidence:
             self.any_in_reach = bool(self.controller.world.coverage.signatures_at(fixes).any())
         self.ticks += 1
         if self.ticks % _LOOK_EVERY == 0:
-            self.look()
+            self.sample_feed()
 
-    def look(self) -> None:
-        """The controller tells of the present, and a feed's last moments may be unlike the rest."""
+    def sample_feed(self) -> None:
+        """Note the feed's pace and the warnings now, as a feed's last moments may be unlike the rest."""
         self.warnings |= self.controller.warnings()
         for name, values in self._timing.items():
             if (value := self.controller.observer.feed[name]) is not None:
@@ -45,7 +45,8 @@ class Evidence:
     @property
     def feed(self) -> dict[str, float | None]:
         return {
-            name: round(statistics.median(all_), 1) if all_ else None for name, all_ in self._timing.items()
+            name: round(statistics.median(values), 1) if values else None
+            for name, values in self._timing.items()
         }
 
     def no_saving(self, score: Score, start: float) -> NoSaving | None:

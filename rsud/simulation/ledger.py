@@ -1,4 +1,6 @@
-"""Scoring a policy from outside: each second and each report is judged against the orders out before it."""
+"""Scoring a policy: each vehicle-second and each report is judged by the commands that were out before
+it.
+"""
 
 import math
 from collections import Counter
@@ -48,7 +50,7 @@ class Score:
     setting: str | None  # what a tuned rival was set to
 
 
-class Tally:
+class PlaceCounts:
     """Counts positions on a grid over all that the sites reach, so a long feed takes no more room."""
 
     def __init__(self, sites: Sites) -> None:
@@ -69,7 +71,7 @@ class Tally:
 
 @dataclass(frozen=True)
 class Course:
-    """How a run went."""
+    """A run over time and place, for the report's charts and map."""
 
     watts: Floats  # this and the next four: per period
     rsus_on: Floats
@@ -78,9 +80,9 @@ class Course:
     unserved: Floats
     settling: int  # so many periods at the start count for nothing
     on_share: Floats  # per RSU
-    traffic: Tally  # of the vehicle-seconds in reach
-    dark: Tally  # of those that were not covered
-    failures: Tally  # of the reports that were not served
+    traffic: PlaceCounts  # of the vehicle-seconds in reach
+    dark: PlaceCounts  # of those that were not covered
+    failures: PlaceCounts  # of the reports that were not served
 
 
 class Ledger:
@@ -100,13 +102,14 @@ class Ledger:
         """Leave out all before this tick, which is yet to be entered."""
         self.start, self.settling = now, len(self.rows)
         self.periods_on, self.wakes = np.zeros((2, len(self.zone.sites)))
-        self.traffic, self.dark, self.failures = (Tally(self.zone.sites) for _ in range(3))
+        self.traffic, self.dark, self.failures = (PlaceCounts(self.zone.sites) for _ in range(3))
         self.uncovered: Counter[int] = Counter()  # vehicles, by second
 
     def awake(self, now: float) -> Flags:
         return self.awake_at <= now + 1e-6
 
     def current(self, fleet: Fleet) -> Ints:
+        """The RSU that each vehicle was last given, or -1."""
         known = self._known(fleet)[fleet.slot]
         return np.where(known["key"] == fleet.key, known["rsu"], -1)
 
@@ -118,21 +121,18 @@ class Ledger:
         if now - self._judged_at >= _JUDGE_EVERY_S:
             self._judged_at = now
             self.visit()
-        failed, reports = (
-            np.empty_like(fleet.fix),
-            (fleet.slot, fleet.key, fleet.owned, fleet.heard, fleet.fix),
-        )
-        mbps, handovers, vehicles, judged, served, beyond = _judge_reports(
+        failed = np.empty_like(fleet.fix)
+        reports = fleet.slot, fleet.key, fleet.owned, fleet.heard, fleet.fix
+        mbps, handovers, vehicles, judged, served, out_of_range = _judge_reports(
             self.coverage.grid, self._known(fleet), *reports, rsu, self.awake_at, now, self._grace_s, failed
         )
         if judged > served:
             self.failures.add(failed[: judged - served])
-        on, switches = _switch(
+        on, switches = _apply_commands(
             is_on, sites.wake_s, now + SENDING_S, self.awake_at, self.periods_on, self.wakes
         )
-        self.rows.append(
-            (now, sites.watts(is_on), mbps, on, switches, handovers, vehicles, judged, served, beyond)
-        )
+        watts = sites.watts(is_on)
+        self.rows.append((now, watts, mbps, on, switches, handovers, vehicles, judged, served, out_of_range))
 
     def _known(self, fleet: Fleet) -> Table:
         if len(fleet) and (missing := fleet.slot.max() + 1 - len(self._vehicles)) > 0:
@@ -211,8 +211,12 @@ def _judge_reports(
     grace_s: float,
     failed: Floats,
 ) -> tuple[float, int, int, int, int, int]:
-    """Judge the fresh reports by the RSUs that their vehicles had, and then note the new ones."""
-    mbps, handovers, vehicles, judged, served, beyond = 0.0, 0, 0, 0, 0, 0
+    """Judge the fresh reports by the RSUs that their vehicles had, and then note the new RSUs.
+
+    Writes the places of the unserved reports to `failed`. Returns sums: Mb/s, handovers, vehicles, and
+    the reports that were judged, served and out of range.
+    """
+    mbps, handovers, vehicles, judged, served, out_of_range = 0.0, 0, 0, 0, 0, 0
     for v in range(len(slot)):
         vehicle, x, y = known[slot[v]], fix[v, 0], fix[v, 1]
         if vehicle.key != key[v]:
@@ -222,7 +226,7 @@ def _judge_reports(
         if not (owned[v] and heard[v]):
             continue
         if not is_reached(grid, x, y):
-            beyond += 1
+            out_of_range += 1
         elif vehicle.counts_from <= now + 1e-6:
             if old >= 0 and awake_at[old] <= now + 1e-6 and reaches(grid, old, x, y):
                 reach = link_reach(grid, old, x, y)
@@ -230,14 +234,14 @@ def _judge_reports(
             else:
                 failed[judged - served, 0], failed[judged - served, 1] = x, y
             judged += 1
-    return mbps, handovers, vehicles, judged, served, beyond
+    return mbps, handovers, vehicles, judged, served, out_of_range
 
 
 @kernel
-def _switch(
+def _apply_commands(
     is_on: Flags, wake_s: Floats, now: float, awake_at: Floats, periods_on: Floats, wakes: Floats
 ) -> tuple[int, int]:
-    """Returns how many RSUs are on, and how many were switched."""
+    """Update when each RSU is awake, and its counts. Returns how many are on, and how many were switched."""
     on = switches = 0
     for i in range(len(is_on)):
         if is_on[i] != (awake_at[i] < math.inf):

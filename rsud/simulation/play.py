@@ -18,7 +18,7 @@ from rsud.network.zone import Zone
 from rsud.simulation.evidence import Evidence
 from rsud.simulation.ledger import SENDING_S, Course, Ledger, Score
 from rsud.simulation.results import RSUD, Results
-from rsud.simulation.rivals.lineup import RIVALS, TUNED_RIVALS, Lineup, Scout
+from rsud.simulation.rivals.lineup import RIVALS, TUNED_RIVALS, Hindsight, Lineup
 from rsud.solver.engine import Engine
 from rsud.topics import Topics
 
@@ -45,8 +45,8 @@ def simulate(
         control = msgspec.structs.replace(zone.config.control, coverage_target=target)
         config = msgspec.structs.replace(zone.config, cost=cost, control=control)
         controller = Controller(replace(zone, config=config), copy.deepcopy(learnt))
-        evidence, scout = Evidence(controller), Scout(controller) if compare else None
-        ledger = _play_rsud(controller, feed, evidence, scout, None if results.runs else publish)
+        evidence, hindsight = Evidence(controller), Hindsight(controller) if compare else None
+        ledger = _play_rsud(controller, feed, evidence, hindsight, None if results.runs else publish)
         results.reports, results.refused = controller.inbox.reports, controller.inbox.refused
         if not results.reports:
             break
@@ -59,15 +59,19 @@ def simulate(
             )
             results.no_saving = evidence.no_saving(score, ledger.start)
         results.runs.append((score, course))
-        if scout:
-            lineup = Lineup(scout, 1.0 if score.covered is None else score.covered)
+        if hindsight:
+            lineup = Lineup(hindsight, 1.0 if score.covered is None else score.covered)
             rivals = RIVALS if target == targets[0] else TUNED_RIVALS
             results.runs += _play_rivals(Controller(controller.zone), feed, lineup, rivals, ledger.start)
     return results
 
 
 def _play_rsud(
-    controller: Controller, feed: Feed, evidence: Evidence, scout: Scout | None, publish: Publish | None
+    controller: Controller,
+    feed: Feed,
+    evidence: Evidence,
+    hindsight: Hindsight | None,
+    publish: Publish | None,
 ) -> Ledger:
     zone, engine, now = controller.zone, Engine(), 0.0
     ledger = Ledger(zone, controller.world.coverage)
@@ -103,16 +107,16 @@ def _play_rsud(
         # Counting starts when the first listening ends. A feed that ends sooner is counted whole.
         if controller.mode is Mode.RUNNING and ledger.start == -np.inf:
             ledger.count_from(now)
-            if scout:
-                scout.history.count_from(now)
+            if hindsight:
+                hindsight.history.count_from(now)
         ledger.enter(tick, controller.rsus.is_on, controller.dispatch.rsu)
         evidence.watch(tick)
-        if scout:
-            scout.watch(tick)
-    evidence.look()
+        if hindsight:
+            hindsight.watch(tick)
+    evidence.sample_feed()
     ledger.visit(visits := controller.last_visits(now))
-    if scout:
-        scout.visit(visits)
+    if hindsight:
+        hindsight.visit(visits)
     return ledger
 
 

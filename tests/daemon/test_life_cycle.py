@@ -295,7 +295,7 @@ def test_a_freeze_or_an_outage_counts_against_no_rsu_and_raises_no_alarm(town, t
 
 def test_a_status_that_the_broker_really_drops_is_an_alarm(town, monkeypatch):
     status_lines = []
-    monkeypatch.setattr("rsud.daemon.journal.show_status", status_lines.append)
+    monkeypatch.setattr("rsud.daemon.reporting.journal.show_status", status_lines.append)
     town.settle()
     town.loses = lambda topic: topic.endswith("/status")
     town.run(8)

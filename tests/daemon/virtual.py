@@ -8,7 +8,7 @@ import msgspec
 from rsud.bus.codec import decode_object
 from rsud.daemon.core import Core
 from rsud.daemon.service import load_world
-from rsud.daemon.state import StateFile, state_path
+from rsud.daemon.storage.state import StateFile, state_path
 from rsud.files import write_atomically
 from rsud.network.zone import load_zone
 from rsud.solver.engine import Engine

@@ -113,7 +113,7 @@ def stand_ins():
         "rsud.daemon.service.answer_locally": lambda *_: asyncio.Event().wait(),
         "rsud.daemon.service.in_thread": _load,
         "rsud.daemon.service.start_logging": lambda *_, **__: None,
-        "rsud.daemon.state.in_thread": _write_state,
+        "rsud.daemon.storage.state.in_thread": _write_state,
         "rsud.bridge.service.driver_of": lambda rsu, *_: Process.running.town.road.rsus[rsu],
         "os.fsync": lambda _: None,
     }

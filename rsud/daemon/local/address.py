@@ -24,7 +24,7 @@ def socket_name(config: Config, instance: str) -> str:
 
 
 @contextmanager
-def short(path: Path) -> Iterator[str]:
+def socket_address(path: Path) -> Iterator[str]:
     """The path in a form that fits a socket's address."""
     if len(os.fsencode(path)) <= _LONGEST_PATH:
         yield str(path)

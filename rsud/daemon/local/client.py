@@ -9,7 +9,7 @@ import msgspec
 
 from rsud.bus.codec import decode_object
 from rsud.config import Config
-from rsud.daemon.local.address import UNIT_FOLDER, short, socket_folder, socket_name
+from rsud.daemon.local.address import UNIT_FOLDER, socket_address, socket_folder, socket_name
 
 _BEST_FIRST = "online", "stuck", "standby", "disconnected", "forbidden"
 
@@ -38,7 +38,7 @@ def find_daemon(config: Config, seconds: float) -> Found | None:
 
 def ask(path: Path, question: dict[str, object], seconds: float) -> dict[str, Any]:
     """Raises OSError if no answer comes."""
-    with socket.socket(socket.AF_UNIX) as sock, short(path) as address:
+    with socket.socket(socket.AF_UNIX) as sock, socket_address(path) as address:
         sock.settimeout(seconds)
         sock.connect(address)
         sock.sendall(msgspec.json.encode(question) + b"\n")

@@ -13,7 +13,7 @@ import msgspec
 
 from rsud.bus.codec import decode_object
 from rsud.daemon.core import Core
-from rsud.daemon.local.address import short, socket_folder, socket_name
+from rsud.daemon.local.address import socket_address, socket_folder, socket_name
 from rsud.log import log
 
 _TIMEOUT_S = 5.0
@@ -41,7 +41,7 @@ async def answer_locally(core: Core, reload: Reload) -> None:
 
 
 def _listen(sock: socket.socket, path: Path) -> None:
-    with short(path) as address:
+    with socket_address(path) as address:
         sock.bind(address)
     path.chmod(0o600)  # before anyone can connect: these orders pass no ACL
     sock.listen()
@@ -54,7 +54,7 @@ def _remove(path: Path) -> None:
 
 def _remove_dead(folder: Path, pattern: str) -> None:
     for path in folder.glob(pattern):
-        with suppress(OSError), socket.socket(socket.AF_UNIX) as probe, short(path) as address:
+        with suppress(OSError), socket.socket(socket.AF_UNIX) as probe, socket_address(path) as address:
             probe.setblocking(False)
             try:
                 probe.connect(address)

@@ -1,1 +1,1 @@
-"""The live map: a static page, and the two documents that it polls."""
+"""The HTTP listener: the health check, the metrics and the live map."""

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from rsud.arrays import Flags
-from rsud.daemon.snapshot import Snapshot
+from rsud.daemon.reporting.snapshot import Snapshot
 from rsud.network.drawing import outlines
 from rsud.network.sites import Sites
 from rsud.network.zone import Zone

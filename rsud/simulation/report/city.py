@@ -8,7 +8,7 @@ import numpy as np
 from rsud.arrays import Floats
 from rsud.network.drawing import outlines
 from rsud.network.sites import Sites
-from rsud.simulation.ledger import Course, Tally
+from rsud.simulation.ledger import Course, PlaceCounts
 from rsud.simulation.report.figures import counted
 from rsud.simulation.report.markup import key, row, table, tag
 
@@ -99,7 +99,7 @@ def _reach(sites: Sites, xy: Floats, view: _View) -> Element:
     return tag("g", *drawn, transform=f"matrix({view.scale:.6g} 0 0 {-view.scale:.6g} {left:.1f} {top:.1f})")
 
 
-def _roads(traffic: Tally, view: _View) -> list[Element]:
+def _roads(traffic: PlaceCounts, view: _View) -> list[Element]:
     """A dot for each cell with traffic. The busier half is drawn twice, and so darker."""
     xy, counts = traffic.places()
     if not len(counts):
@@ -111,7 +111,7 @@ def _roads(traffic: Tally, view: _View) -> list[Element]:
     ]
 
 
-def _rings(dark: Tally, view: _View) -> list[Element]:
+def _rings(dark: PlaceCounts, view: _View) -> list[Element]:
     xy, counts = dark.places()
     at, totals = _gathered(view(xy), counts.astype(float), _WIDTH / _MOST_CROSSES)
     return [
@@ -126,7 +126,7 @@ def _rings(dark: Tally, view: _View) -> list[Element]:
     ]
 
 
-def _crosses(failures: Tally, view: _View) -> list[Element]:
+def _crosses(failures: PlaceCounts, view: _View) -> list[Element]:
     xy, counts = failures.places()
     at, totals = _gathered(view(xy), counts.astype(float), _WIDTH / _MOST_CROSSES)
     return [
@@ -175,7 +175,7 @@ def _duty(sites: Sites, share: Floats) -> list[Element]:
     return found + [tag("h3", "On the longest"), table(["RSU", "Time on"], named)] * bool(named)
 
 
-def _worst(title: str, unit: str, sites: Sites, site_xy: Floats, failures: Tally) -> list[Element]:
+def _worst(title: str, unit: str, sites: Sites, site_xy: Floats, failures: PlaceCounts) -> list[Element]:
     """The places with the most failures."""
     xy, counts = failures.places()
     heading = tag("h3", title)

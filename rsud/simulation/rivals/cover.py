@@ -13,7 +13,7 @@ from rsud.solver.engine import Engine
 from rsud.solver.problem import Problem
 from rsud.solver.run import Job
 
-_HALVINGS, _ITERATIONS, _PATIENCE = 12, 1_000, 100
+_BISECTIONS, _ITERATIONS, _PATIENCE = 12, 1_000, 100
 
 
 def switched_watts(sites: Sites) -> Floats:
@@ -27,13 +27,13 @@ def cheapest_sets(sites: Sites, links: Links, visits: Floats, seconds: Floats, a
     `links` is per place, `visits` the vehicle-seconds per part and place, `seconds` each part's length.
     One price of a miss shares the allowance out between the parts.
     """
-    parts = _Parts(links, visits, seconds[:, None] * switched_watts(sites), sites.always_on)
+    parts = _TimeParts(links, visits, seconds[:, None] * switched_watts(sites), sites.always_on)
     enough = np.array([parts.solve(n, math.inf) for n in range(len(visits))])
     too_few = np.tile(sites.always_on, (len(visits), 1))
     if allowed < 1 or not parts.cost.any():
         return enough
     low, high = parts.cost[parts.cost > 0].min() / max(1, visits.sum()), 2 * parts.cost.max()
-    for _ in range(_HALVINGS):
+    for _ in range(_BISECTIONS):
         price, sets = math.sqrt(low * high), enough.copy()
         for n in np.flatnonzero((enough != too_few).any(axis=1)).tolist():
             sets[n] = parts.solve(n, price)
@@ -47,7 +47,7 @@ def cheapest_sets(sites: Sites, links: Links, visits: Floats, seconds: Floats, a
 
 
 @dataclass(frozen=True)
-class _Parts:
+class _TimeParts:
     links: Links
     visits: Floats  # per part and place
     cost: Floats  # per part and RSU

@@ -18,7 +18,7 @@ _ITERATIONS = 10_000
 _SAMPLE_VEHICLES = 20_000
 
 
-class Hindsight:
+class FixedSetChooser:
     """Collects a whole feed, and then picks the cheapest fixed set that reaches all of it."""
 
     def __init__(self, controller: Controller) -> None:
@@ -46,6 +46,11 @@ class Hindsight:
         self.places.add(visits.xy)
 
     def best_set(self) -> Flags:
+        """Solve one facility location problem for the whole feed.
+
+        Every place must be reached, at no weight. Above gamma 0, the sampled reports add the cost of
+        their links.
+        """
         world, gamma, places = self.controller.world, self.controller.gamma, self.places
         sites = world.zone.sites
         opening = switched_watts(sites)

@@ -56,7 +56,7 @@ class Geofence:
         return busy | self.sites.always_on | (now < self.start)
 
 
-class _Needs(NamedTuple):
+class _ByIdleTime(NamedTuple):
     """At one radius. Idle times are indices into `IDLE_S`."""
 
     on_share: Floats  # by RSU and idle time
@@ -79,16 +79,16 @@ def cheapest_geofences(history: History, targets: list[float]) -> list[Setting]:
     links, watts = history.links, switched_watts(sites)
     reaching = np.split(links.site, links.start[1:-1])
     for radius in range(len(RADII)):
-        needs = _needs(history, radius)
+        by_idle_time = _by_idle_time(history, radius)
         counts = np.zeros((len(subsets), len(IDLE_S) + 1))
         for rsus, steps in zip(reaching, steps_at, strict=True):
-            awake_from = needs.awake_from[rsus[:, None], steps]
+            awake_from = by_idle_time.awake_from[rsus[:, None], steps]
             for count, used in zip(counts, subsets, strict=True):
                 least = awake_from[used[rsus]].min(axis=0, initial=len(IDLE_S))
                 count += np.bincount(least, minlength=len(count))
         for count, used in zip(counts, subsets, strict=True):
             covered = 1 - (len(step) - np.cumsum(count[:-1])) / max(1, len(step))
-            energy = watts[used] @ needs.on_share[used]
+            energy = watts[used] @ by_idle_time.on_share[used]
             for n, target in enumerate(targets):
                 idle = np.searchsorted(covered, target - 1e-12)
                 if idle < len(IDLE_S) and energy[idle] < best[n].watts:
@@ -104,7 +104,7 @@ def _subsets(history: History, targets: list[float]) -> Flags:
     return np.unique([np.ones(len(history.sites), np.bool_), *covers], axis=0)[::-1]
 
 
-def _needs(history: History, radius: int) -> _Needs:
+def _by_idle_time(history: History, radius: int) -> _ByIdleTime:
     sites, seconds, step_s = history.sites, history.steps * history.step_s, history.step_s
     counted = seconds + step_s - 1 > history.start
     on_share = np.empty((len(sites), len(IDLE_S)))
@@ -116,11 +116,11 @@ def _needs(history: History, radius: int) -> _Needs:
         on_share[site] = np.cumsum(np.bincount(on_from[counted], minlength=len(IDLE_S))) / counted.sum()
         # The whole seconds that it is on and not yet awake. In a longer step, the fix may have come last.
         waking = math.ceil(history.first_tick % 1 + SENDING_S + sites.wake_s[site]) - 1
-        awake_from[site] = _most_of_last(on_from, 1 + math.ceil((waking + step_s - 1) / step_s))
-    return _Needs(on_share, awake_from)
+        awake_from[site] = _running_maximum(on_from, 1 + math.ceil((waking + step_s - 1) / step_s))
+    return _ByIdleTime(on_share, awake_from)
 
 
-def _most_of_last(values: NDArray[np.uint8], count: int) -> NDArray[np.uint8]:
+def _running_maximum(values: NDArray[np.uint8], count: int) -> NDArray[np.uint8]:
     """The greatest of each value and those before it, `count` in all."""
     most, span = values.copy(), 1
     while span < count:

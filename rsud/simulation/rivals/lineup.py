@@ -9,7 +9,7 @@ from rsud.control.tick import Tick
 from rsud.control.tracking.paths import Visits
 from rsud.simulation.ledger import Ledger
 from rsud.simulation.results import ALWAYS_ON, FIXED, GEOFENCE, PAPER, TIMETABLE
-from rsud.simulation.rivals.fixed import Hindsight
+from rsud.simulation.rivals.fixed import FixedSetChooser
 from rsud.simulation.rivals.geofence import Geofence, cheapest_geofence
 from rsud.simulation.rivals.history import History
 from rsud.simulation.rivals.paper import afresh
@@ -19,30 +19,30 @@ RIVALS = ALWAYS_ON, FIXED, TIMETABLE, GEOFENCE, PAPER
 TUNED_RIVALS = TIMETABLE, GEOFENCE  # to cover as much as rsud; the others are the same at every target
 
 
-class Scout:
+class Hindsight:
     """Watches rsud's run, for all that the rivals may know with hindsight."""
 
     def __init__(self, controller: Controller) -> None:
         self.controller, zone = controller, controller.zone
-        self.hindsight = Hindsight(controller)
+        self.fixed_set = FixedSetChooser(controller)
         self.history = History(zone.sites, controller.world.coverage, zone.config.control.period_s)
 
     def watch(self, tick: Tick) -> None:
-        self.hindsight.watch(tick)
+        self.fixed_set.watch(tick)
         self.history.hear(tick.now, _arrived(self.controller, tick))
         self.visit(tick.visits)
 
     def visit(self, visits: Visits) -> None:
-        self.hindsight.visit(visits)
+        self.fixed_set.visit(visits)
         self.history.visit(visits)
 
 
 class Lineup:
     """The rivals, with those that have settings tuned to cover this share."""
 
-    def __init__(self, scout: Scout, covered: float) -> None:
-        history, sites = scout.history, scout.history.sites
-        self.sets = {ALWAYS_ON: np.ones(len(sites), np.bool_), FIXED: scout.hindsight.best_set()}
+    def __init__(self, hindsight: Hindsight, covered: float) -> None:
+        history, sites = hindsight.history, hindsight.history.sites
+        self.sets = {ALWAYS_ON: np.ones(len(sites), np.bool_), FIXED: hindsight.fixed_set.best_set()}
         self.timetable = cheapest_timetable(history, covered)
         self.geofence = Geofence(sites, cheapest_geofence(history, covered), history.start)
         self.settings = {GEOFENCE: self.geofence.setting.describe(sites)}

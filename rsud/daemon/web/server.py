@@ -12,8 +12,8 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from rsud.config.schema import Http
-from rsud.daemon.routes import MAP_PATHS, Response, routes
-from rsud.daemon.snapshot import Snapshot
+from rsud.daemon.reporting.snapshot import Snapshot
+from rsud.daemon.web.routes import MAP_PATHS, Response, routes
 from rsud.errors import RunError
 from rsud.log import log
 
@@ -33,7 +33,7 @@ class _Server(ThreadingHTTPServer):
 
     def __init__(self, settings: Http, latest: Callable[[], Snapshot | None]) -> None:
         self.routes, self.latest = routes(settings), latest
-        self.seats = threading.BoundedSemaphore(_MOST_CONNECTIONS)
+        self.free_connections = threading.BoundedSemaphore(_MOST_CONNECTIONS)
         self.address_family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
         super().__init__((settings.host, settings.port or 0), _Handler)
 
@@ -42,7 +42,7 @@ class _Server(ThreadingHTTPServer):
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
         time.sleep(_PAUSE_S)
-        return self.seats.acquire(blocking=False)
+        return self.free_connections.acquire(blocking=False)
 
     def finish_request(self, request: Any, client_address: Any) -> None:
         try:
@@ -50,7 +50,7 @@ class _Server(ThreadingHTTPServer):
         except OSError:
             pass  # the viewer has gone
         finally:
-            self.seats.release()
+            self.free_connections.release()
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         log.exception("http_error")

@@ -6,7 +6,8 @@ from typing import Any
 
 from rsud.log import log
 
-_MOST, _SUMS = ("vehicles", "uncovered", "rsus_on", "cycle_ms"), ("switches", "handovers")
+_MAXIMA = "vehicles", "uncovered", "rsus_on", "cycle_ms"
+_SUMS = "switches", "handovers"
 
 
 class CycleLog:
@@ -21,7 +22,7 @@ class CycleLog:
             summary["cycles"] = summary.get("cycles", 0) + 1
             summary["mean_watts"] = summary.get("mean_watts", 0) + cycle["watts"]  # a sum until it is logged
             summary |= {name: summary.get(name, 0) + cycle[name] for name in _SUMS}
-            summary |= {f"most_{name}": max(summary.get(f"most_{name}", 0), cycle[name]) for name in _MOST}
+            summary |= {f"most_{name}": max(summary.get(f"most_{name}", 0), cycle[name]) for name in _MAXIMA}
             return
         if summary:
             log.info(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from rsud.arrays import Flags, Floats, Ints
 from rsud.control.controller import Controller
 from rsud.control.rsus.orders import TAKES_OUT, Rule
-from rsud.daemon.state import Energy
+from rsud.daemon.storage.state import Energy
 from rsud.network.zone import Zone
 
 _RECENT_CYCLES = 300

@@ -7,7 +7,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from rsud.control.modes import Mode
-from rsud.daemon.snapshot import Snapshot
+from rsud.daemon.reporting.snapshot import Snapshot
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 _TOTALS = {

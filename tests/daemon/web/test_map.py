@@ -5,9 +5,9 @@ import signal
 
 import pytest
 
+from tests.daemon.web.parts import MARKUP, Served, fits_the_window, get, on_map, pixel_of, shows
 from tests.network.test_shapes import box, feature, write
 from tests.rig import Rig, wait_for, write_sites
-from tests.web.parts import MARKUP, Served, fits_the_window, get, on_map, pixel_of, shows
 
 
 @pytest.fixture(scope="module")

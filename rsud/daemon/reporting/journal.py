@@ -9,9 +9,9 @@ import numpy as np
 from rsud.control.controller import Controller
 from rsud.control.decision import Decision
 from rsud.control.modes import Mode
-from rsud.daemon.cycle_log import CycleLog
-from rsud.daemon.snapshot import Snapshot, take_snapshot
-from rsud.daemon.state import Energy, hands_off_left, pins_left
+from rsud.daemon.reporting.cycle_log import CycleLog
+from rsud.daemon.reporting.snapshot import Snapshot, take_snapshot
+from rsud.daemon.storage.state import Energy, hands_off_left, pins_left
 from rsud.log import log
 from rsud.notify import show_status
 

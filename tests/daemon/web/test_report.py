@@ -14,9 +14,9 @@ from rsud.simulation.play import simulate
 from rsud.simulation.report import render
 from rsud.simulation.report.charts import timeline
 from rsud.topics import Topics
+from tests.daemon.web.parts import MARKUP, fits_the_window
 from tests.network.test_shapes import box, feature, write
 from tests.rig import place, rsud, write_config
-from tests.web.parts import MARKUP, fits_the_window
 
 
 def texts(browser, selector):

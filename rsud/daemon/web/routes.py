@@ -9,11 +9,11 @@ from importlib.util import find_spec
 from typing import NamedTuple
 
 from rsud.config.schema import Http
-from rsud.daemon.snapshot import Snapshot
+from rsud.daemon.reporting.snapshot import Snapshot
 from rsud.daemon.web.documents import Documents
 
 MAP_PATHS = _SITES, _LIVE = "/sites.json", "/live.json"
-_KINDS = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+_MEDIA_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 
 
 class Response(NamedTuple):
@@ -49,7 +49,7 @@ def _health(snapshot: Snapshot | None) -> Response:
 def _metrics() -> Route:
     if not find_spec("prometheus_client"):
         return _fixed(Response(b"metrics need an extra: pip install '.[metrics]'\n", "text/plain", 404))
-    from rsud.daemon.metrics import exposition
+    from rsud.daemon.web.metrics import exposition
 
     return lambda snapshot: Response(*exposition(snapshot, _is_fresh(snapshot)))
 
@@ -59,7 +59,7 @@ def _page() -> dict[str, Route]:
     found = {
         f"/{file.name}": _fixed(Response(file.read_bytes(), f"{kind}; charset=utf-8"))
         for file in files("rsud.daemon.web").joinpath("static").iterdir()
-        if (kind := _KINDS.get(file.name.rpartition(".")[2]))
+        if (kind := _MEDIA_TYPES.get(file.name.rpartition(".")[2]))
     }
     return found | {"/": found["/index.html"]}
 

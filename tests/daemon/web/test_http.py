@@ -8,10 +8,10 @@ import psutil
 import pytest
 
 from rsud.config.schema import Http
-from rsud.daemon.http import serving
+from rsud.daemon.web.server import serving
 from rsud.errors import RunError
+from tests.daemon.web.parts import Served, get, shows
 from tests.rig import free_port, wait_for
-from tests.web.parts import Served, get, shows
 
 
 def listeners():

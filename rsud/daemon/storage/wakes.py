@@ -13,13 +13,13 @@ _Count = Annotated[int, Meta(ge=0, le=10_000_000)]
 
 
 class Wakes(Struct):
-    by_age: dict[Annotated[int, Meta(ge=0)], _Count]  # in quarters of an hour
-    in_advance: _Count  # may have followed, before the file was written again
-    ahead: Annotated[float, Meta(ge=-1e9, le=1e9)]  # of an even pace
+    by_age: dict[Annotated[int, Meta(ge=0)], _Count]  # the wakes, by their age in quarters of an hour
+    in_advance: _Count  # wakes that may follow before the file is written again
+    ahead: Annotated[float, Meta(ge=-1e9, le=1e9)]  # wakes ahead of an even pace
 
 
 def wakes_to_save(rsus: Roadside, is_last: bool) -> tuple[dict[str, Wakes], Callable[[], None]]:
-    """Of the RSUs with a limit. Call the function once they are on disk."""
+    """The wakes of each RSU that has a limit, and a function to call once they are on disk."""
     wear, wakes = rsus.wear, {}
     granted = np.where(wear.has_limit, wear.sleeps + (0 if is_last else wear.advance), np.inf)
     for n in wear.has_limit.nonzero()[0].tolist():
@@ -31,7 +31,9 @@ def wakes_to_save(rsus: Roadside, is_last: bool) -> tuple[dict[str, Wakes], Call
 
 
 def restore_wakes(rsus: Roadside, wakes: dict[str, Wakes], age_s: float) -> None:
-    """Those in advance count as of now, as this start may be what wakes the RSU."""
+    """Take up a file that is `age_s` old. Its wakes in advance count as of now, as this start may wake
+    the RSU.
+    """
     by_slot, debt = np.zeros(rsus.wear.by_slot.shape, np.int64), np.zeros(len(rsus.sites))
     for rsu, saved in wakes.items():
         if (n := rsus.sites.index.get(rsu)) is not None:

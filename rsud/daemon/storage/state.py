@@ -17,7 +17,7 @@ from rsud.config import Config
 from rsud.control.choice.steering import Debt
 from rsud.control.controller import Controller
 from rsud.control.rsus.orders import Orders, Pin
-from rsud.daemon.wakes import Wakes, wakes_to_save
+from rsud.daemon.storage.wakes import Wakes, wakes_to_save
 from rsud.files import set_aside, state_folder, write_atomically
 from rsud.log import log
 from rsud.text import read_text
@@ -43,7 +43,7 @@ class PinLeft(Struct):
     left_s: float | None = None
 
 
-class Saved(Struct):
+class SavedState(Struct):
     version: Literal[1, 2]
     t: float
     paused: bool = False
@@ -55,7 +55,7 @@ class Saved(Struct):
     hands_off: dict[str, float | None] = field(default_factory=dict)  # seconds left
 
 
-Saving = tuple[Saved, Callable[[], None]]  # and what to call once it is on disk
+PendingSave = tuple[SavedState, Callable[[], None]]  # the state, and what to call once it is on disk
 
 
 def pins_left(orders: Orders) -> dict[str, PinLeft]:
@@ -71,14 +71,16 @@ def hands_off_left(orders: Orders) -> dict[str, float | None]:
     return {rsu: round(end - now, 1) if math.isfinite(end) else None for rsu, end in orders.hands_off.items()}
 
 
-def saving_of(controller: Controller, energy: Energy, is_last: bool) -> Saving:
+def pending_save(controller: Controller, energy: Energy, is_last: bool) -> PendingSave:
     orders, (wakes, on_disk) = controller.orders, wakes_to_save(controller.rsus, is_last)
     misses = copy.copy(controller.steering.debt)
     pins, hands_off = pins_left(orders), hands_off_left(orders)
-    return Saved(2, time.time(), orders.paused, pins, copy.copy(energy), wakes, misses, hands_off), on_disk
+    return SavedState(
+        2, time.time(), orders.paused, pins, copy.copy(energy), wakes, misses, hands_off
+    ), on_disk
 
 
-def orders_of(saved: Saved, age_s: float) -> Orders:
+def orders_of(saved: SavedState, age_s: float) -> Orders:
     since = time.monotonic() - age_s
     pins = {
         rsu: Pin(pin.state == "on", math.inf if pin.left_s is None else since + pin.left_s)
@@ -88,10 +90,10 @@ def orders_of(saved: Saved, age_s: float) -> Orders:
     return Orders(saved.paused, pins=pins, hands_off=hands_off)
 
 
-def from_status(status: dict[str, Any]) -> Saved | None:
+def from_status(status: dict[str, Any]) -> SavedState | None:
     """The orders and the energy in an online status. That of release 0.1.0 has `mode` for `paused`."""
     try:
-        return msgspec.convert({"paused": status.get("mode") == "paused", **status, "version": 1}, Saved)
+        return msgspec.convert({"paused": status.get("mode") == "paused", **status, "version": 1}, SavedState)
     except msgspec.ValidationError:
         return None
 
@@ -104,16 +106,16 @@ class StateFile:
     def __init__(self, path: Path) -> None:
         self.path, self.changed = path, asyncio.Event()
 
-    def load(self) -> Saved | None:
+    def load(self) -> SavedState | None:
         if not os.path.isfile(self.path):  # noqa: PTH113  # never raises
             return None
         try:
-            return msgspec.json.decode(read_text(self.path), type=Saved)
+            return msgspec.json.decode(read_text(self.path), type=SavedState)
         except (ValueError, OSError, RecursionError) as error:
             log.warning("state_unreadable", cause=str(error), kept_as=set_aside(self.path))
             return None
 
-    async def keep(self, to_save: Callable[[], Saving | None]) -> None:
+    async def keep(self, to_save: Callable[[], PendingSave | None]) -> None:
         """Save soon after each order, and otherwise seldom."""
         while True:
             with suppress(TimeoutError):
@@ -121,7 +123,7 @@ class StateFile:
             self.changed.clear()
             await asyncio.sleep(_SOONEST_S if await self.save(to_save()) else _RETRY_S)
 
-    async def save(self, saving: Saving | None) -> bool:
+    async def save(self, saving: PendingSave | None) -> bool:
         if saving is None:
             return True
         saved, on_disk = saving

@@ -1,0 +1,1 @@
+"""What the daemon says of itself: the log, the status, and the snapshot for viewers."""

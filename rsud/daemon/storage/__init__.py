@@ -1,0 +1,1 @@
+"""The files that outlast the daemon: its state, and what it has learnt of the roads."""
