@@ -87,7 +87,7 @@ def progress(title: str) -> Iterator[Callable[[float], object]]:
 def compile_notice() -> Iterator[None]:
     from rsud.jit import announcing
 
-    with announcing(lambda: say("Compiling what this command needs. That is done once, in a minute or so.")):
+    with announcing(lambda: say("Compiling what this command needs. That is done once, in a minute or two.")):
         yield
 
 

@@ -72,7 +72,7 @@ def simulate(
     zone = load_zone(config)
     gammas = [zone.config.cost.gamma] if gamma is None else _numbers("--gamma", gamma)
     targets = (
-        _around(zone.config.control.coverage_target, bool(report))
+        _targets_around(zone.config.control.coverage_target, bool(report))
         if target is None
         else _numbers("--target", target)
     )
@@ -97,21 +97,21 @@ def simulate(
         learnt = read_learnt(roads) if roads else None
         if learnt and learnt.frame_for(zone.sites.plane) is None:
             raise InputError(f"{roads}: its roads are in another town than these sites")
-        lessons = learn and stack.enter_context(output_file(learn, *inputs))
-        file = messages and stack.enter_context(output_file(messages, *inputs))
+        roads_file = learn and stack.enter_context(output_file(learn, *inputs))
+        messages_file = messages and stack.enter_context(output_file(messages, *inputs))
         page = report and stack.enter_context(output_file(report, *inputs))
         show = stack.enter_context(progress("Simulating"))
 
         def publish(t: float, topic: str, payload: dict[str, Any]) -> None:
-            assert file
-            file.write(msgspec.json.encode({"t": t, "topic": topic, "payload": payload}).decode() + "\n")
+            assert messages_file
+            messages_file.write(msgspec.json.encode({"t": t, "topic": topic, "payload": payload}).decode() + "\n")
 
         results = play.simulate(
             zone,
             lambda: speeds.watching(read_feed(feed, zone.config, show, readings=readings)),
             gammas,
             compare,
-            publish if file else None,
+            publish if messages_file else None,
             targets,
             learnt,
         )
@@ -124,8 +124,8 @@ def simulate(
         own_warnings = list(results.warnings.values())
         for reading in zone.sites.reading, *readings:
             results.warnings |= {f"{reading.section}.{kind}": text for kind, text in reading.warnings.items()}
-        if lessons and results.learnt:
-            lessons.buffer.write(encode(stored(results.learnt)))
+        if roads_file and results.learnt:
+            roads_file.buffer.write(encode(stored(results.learnt)))
         if page:
             page.write(render(results, feed.name))
     warn(*own_warnings)
@@ -147,7 +147,7 @@ def _numbers(option: str, text: str) -> list[float]:
     return list(dict.fromkeys(numbers))
 
 
-def _around(target: float | None, with_others: bool) -> list[float | None]:
+def _targets_around(target: float | None, with_others: bool) -> list[float | None]:
     """The configured target, and perhaps those that allow four times and a fifth of its misses."""
     if target is None or not with_others:
         return [target]

@@ -103,6 +103,7 @@ def _hint(name: str, fields: dict[str, inspect.Type]) -> str:
 
 
 def _plain(cause: str) -> str:
+    """msgspec's message, in a user's words."""
     if missing := re.fullmatch(r"Object missing required field `(.*)`", cause):
         return f"the key {missing[1]} is missing: add it"
     words = {"float": "a number", "int": "a whole number", "str": "text", "bool": "true or false"}
@@ -139,12 +140,12 @@ def _member(kind: inspect.Type, name: str) -> inspect.Type:
 
 
 def _parsed(text: str, kind: inspect.Type) -> object:
+    """A variable's text as a value of this kind. Text that is none stays text, and is refused later."""
     kind = kind.types[0] if isinstance(kind, inspect.UnionType) else kind
     if isinstance(kind, inspect.StrType | inspect.Metadata):
         return text
+    literal = text.lower() if isinstance(kind, inspect.BoolType) else text
     try:
-        return tomllib.loads(f"value = {text.lower() if isinstance(kind, inspect.BoolType) else text}")[
-            "value"
-        ]
+        return tomllib.loads(f"value = {literal}")["value"]
     except tomllib.TOMLDecodeError:
         return text

@@ -20,7 +20,7 @@ from rsud.reach.outline import MARGINS_DB, Reach, Shape, metres, plane_at
 FIRST_METRE_DB = 47.85  # free space at 5.89 GHz
 WALL_DB, INDOOR_DB_PER_M = 9.0, 0.4
 _RAY_GAP_M, _FEWEST_RAYS, _MOST_RAYS = 0.5, 360, 7200  # the gap is that between rays at their far ends
-_HALVINGS = 16
+_BISECTIONS = 16
 
 
 class _Stretches(NamedTuple):
@@ -63,20 +63,23 @@ def _walls(buildings: Shape, plane: Plane) -> tuple[Floats, Floats]:
 
 
 def _crossings(a: Floats, b: Floats, rays: int) -> tuple[Ints, Floats, Floats]:
-    """Wherever a ray meets a wall: the ray, the distance, and 1 going in or -1 coming out."""
+    """Wherever a ray meets a wall from `a` to `b`: the ray, the distance, and 1 going in or -1 coming
+    out.
+    """
     step = math.tau / rays
     next_a, next_b = (np.ceil(np.arctan2(end[:, 1], end[:, 0]) / step).astype(np.int64) for end in (a, b))
-    turn = a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]  # positive where the site sees the wall's inner face
-    counts = np.where(turn > 0, next_b - next_a, next_a - next_b) % rays * (turn != 0)
-    ray = spans(np.where(turn > 0, next_a, next_b), counts) % rays
+    cross_product = a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]  # positive where the site sees the wall's inner face
+    counts = np.where(cross_product > 0, next_b - next_a, next_a - next_b) % rays * (cross_product != 0)
+    ray = spans(np.where(cross_product > 0, next_a, next_b), counts) % rays
     wall, angle = np.repeat(np.arange(len(a)), counts), np.arange(rays) * step
     east, north = (b - a).T
     with np.errstate(divide="ignore"):
-        distance = turn[wall] / (np.cos(angle)[ray] * north[wall] - np.sin(angle)[ray] * east[wall])
-    return ray, np.abs(distance), -np.sign(turn)[wall]
+        distance = cross_product[wall] / (np.cos(angle)[ray] * north[wall] - np.sin(angle)[ray] * east[wall])
+    return ray, np.abs(distance), -np.sign(cross_product)[wall]
 
 
 def _stretches(a: Floats, b: Floats, rays: int, limit_m: float) -> _Stretches:
+    """Cut each ray at its walls, and sum the losses to buildings along it."""
     ray, distance, entering = _crossings(a, b, rays)
     around_site = -np.bincount(ray, entering, rays)  # the buildings that a ray leaves and never entered
     kept = distance < limit_m
@@ -103,13 +106,14 @@ def _free_space_db(distance_m: Floats) -> Floats:
 
 
 def _outline(stretches: _Stretches, budget_db: float) -> Shape:
+    """The polygon through the point on each ray at which the budget is spent, found by bisection."""
     if budget_db <= FIRST_METRE_DB:
         return shapely.Polygon()
     is_entered = stretches.loss_db + _free_space_db(stretches.begin_m) <= budget_db
     last = stretches.first + np.add.reduceat(is_entered.astype(np.int64), stretches.first) - 1
     begin, far, loss, db_per_m = (column[last] for column in stretches[1:])
     near = begin
-    for _ in range(_HALVINGS):
+    for _ in range(_BISECTIONS):
         middle = (near + far) / 2
         is_reached = loss + db_per_m * (middle - begin) + _free_space_db(middle) <= budget_db
         near, far = np.where(is_reached, middle, near), np.where(is_reached, far, middle)

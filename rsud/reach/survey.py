@@ -74,6 +74,9 @@ def _gap_m(apart_m: list[Floats], shared: int, spread_m: float) -> float:
 
 
 def _reach(site: int, evidence: _Evidence, spread_m: float, gap_m: float, edge_dbm: float) -> Reach:
+    """Trace the shape on a grid, where depth = min(spread, distance to silence) - distance to a heard
+    position.
+    """
     if not len(evidence.heard):
         return Reach(site, shapely.MultiPolygon(), {})
     cell = max(_CELL_M, (np.ptp(evidence.heard, axis=0).max() + 2 * spread_m) / _MOST_CELLS)
@@ -95,11 +98,12 @@ def _reach(site: int, evidence: _Evidence, spread_m: float, gap_m: float, edge_d
 
 
 def _signal_dbm(evidence: _Evidence, places: Floats) -> Floats:
+    """The signal at each place: the median around the nearest measured position."""
     is_measured = ~np.isnan(evidence.signal_dbm)
     tree, signal = KDTree(evidence.heard[is_measured]), evidence.signal_dbm[is_measured]
     neighbours = tree.query(tree.data, range(1, min(_SIGNAL_FIXES, len(signal)) + 1))[1]
-    even: Floats = np.median(signal[neighbours], axis=1)[tree.query(places)[1]]
-    return even
+    smoothed: Floats = np.median(signal[neighbours], axis=1)[tree.query(places)[1]]
+    return smoothed
 
 
 def _traced(x: Floats, y: Floats, depth: Floats) -> Shape:
