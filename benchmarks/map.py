@@ -14,6 +14,7 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
+from rsud.bus.topics import Topics
 from rsud.cli.common import print_table
 from rsud.config.schema import Http
 from rsud.control.controller import Controller
@@ -25,7 +26,6 @@ from rsud.feeds.city import City
 from rsud.feeds.message import native_message
 from rsud.network.zone import load_zone
 from rsud.solver.engine import Engine
-from rsud.topics import Topics
 from tests.browser import Browser
 from tests.control.bench import deliver
 from tests.daemon.web.parts import on_map, shows

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from rsud.solver.api import solve
     from rsud.solver.problem import Problem, Solution
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["InputError", "Problem", "Solution", "solve"]
 
 

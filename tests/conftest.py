@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from structlog.testing import capture_logs
 
+from tests.browser import Browser
 from tests.daemon.virtual import EPOCH, Town
 from tests.rig import Rig
 
@@ -42,3 +43,16 @@ def town(tmp_path, monkeypatch):
         patch.setattr(time, "monotonic", lambda: town.now)
         patch.setattr(time, "time", lambda: EPOCH + town.now)
         yield town
+
+
+@pytest.fixture(scope="session")
+def chromium(tmp_path_factory):
+    browser = Browser(tmp_path_factory.mktemp("chromium"))
+    yield browser
+    browser.close()
+
+
+@pytest.fixture
+def browser(chromium):
+    yield chromium
+    chromium.open("about:blank")  # or the page would go on polling

@@ -14,7 +14,7 @@ from typing import Any
 from rsud.bridge.drivers.interface import SHARED_FAILURE_S, Driver, DriverError, State
 from rsud.bridge.request_queue import RequestQueue, Urgency
 from rsud.bridge.settings import Device
-from rsud.log import log
+from rsud.system.log import log
 
 _SETTLING_POLL_S = 0.25
 _FAULTS_AT_STOP = 2  # after this many, a stop gives up on waking the RSU

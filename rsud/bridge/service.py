@@ -17,10 +17,10 @@ from rsud.bridge.status_line import status_line
 from rsud.bridge.wake import expect_on, wake
 from rsud.bus.codec import ENCODERS, decode_object
 from rsud.bus.connection import Connection, connect, keep_trying
+from rsud.bus.topics import Topics
 from rsud.bus.wire import Received
-from rsud.log import log
-from rsud.notify import notify, show_status
-from rsud.topics import Topics
+from rsud.system.log import log
+from rsud.system.notify import notify, show_status
 
 _WATCH_S = 0.2  # how late a lapsed lease may be noticed
 

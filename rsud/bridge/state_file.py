@@ -10,8 +10,8 @@ import msgspec
 from msgspec import Struct, field
 
 from rsud.bridge.settings import Device
-from rsud.files import set_aside, state_folder, write_atomically
-from rsud.log import log
+from rsud.files.state import set_aside, state_folder, write_atomically
+from rsud.system.log import log
 
 
 class _Saved(Struct):

@@ -10,7 +10,7 @@ from rsud.bridge.request_queue import RequestQueue
 from rsud.bridge.settings import Device
 from rsud.bridge.state_file import StateFile
 from rsud.errors import InputError, RunError
-from rsud.log import log
+from rsud.system.log import log
 
 
 async def wake_all(devices: dict[str, Device], config: Path, saved: StateFile) -> None:

@@ -19,7 +19,7 @@ from rsud.bus.security import password, tls_context
 from rsud.bus.wire import Received, Wire
 from rsud.config.schema import Mqtt
 from rsud.errors import InputError, RunError, require
-from rsud.threads import in_thread
+from rsud.system.threads import in_thread
 
 _TIMEOUT_S = 5.0
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 2.0

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rsud.config.schema import Mqtt
 from rsud.errors import InputError, require
-from rsud.text import read_text
+from rsud.files.text import read_text
 
 
 def read_secret(path: Path) -> str:

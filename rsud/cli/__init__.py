@@ -8,27 +8,11 @@ from typing import Annotated
 import typer
 
 from rsud import __version__
-from rsud.cli import (
-    bridge,
-    check,
-    coverage,
-    ctl,
-    decode,
-    demo,
-    generate,
-    health,
-    init,
-    plan,
-    record,
-    reload,
-    replay,
-    run,
-    simulate,
-    solve,
-    status,
-    warmup,
-)
+from rsud.cli import coverage, plan, solve
 from rsud.cli.common import printable
+from rsud.cli.operating import ctl, health, reload, status
+from rsud.cli.running import bridge, check, demo, init, run, warmup
+from rsud.cli.traffic import decode, generate, record, replay, simulate
 from rsud.errors import InputError, RunError
 
 app = typer.Typer(
@@ -85,7 +69,7 @@ def main() -> None:
     try:
         app(prog_name="rsud")
     except (InputError, RunError, OSError) as error:
-        from rsud.log import is_journal
+        from rsud.system.log import is_journal
 
         print("<3>" * is_journal() + f"rsud: {printable(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

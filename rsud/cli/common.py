@@ -85,7 +85,7 @@ def progress(title: str) -> Iterator[Callable[[float], object]]:
 
 @contextmanager
 def compile_notice() -> Iterator[None]:
-    from rsud.jit import announcing
+    from rsud.numeric.jit import announcing
 
     with announcing(lambda: say("Compiling what this command needs. That is done once, in a minute or two.")):
         yield

@@ -12,7 +12,7 @@ from msgspec import inspect
 
 from rsud.config.schema import Config
 from rsud.errors import InputError, suggest
-from rsud.text import read_text
+from rsud.files.text import read_text
 
 T = TypeVar("T")
 _PREFIX = "RSUD_"

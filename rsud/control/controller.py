@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 
-from rsud.arrays import Ints
 from rsud.control.choice.assigning.dispatch import Dispatch
 from rsud.control.choice.audit import Audit
 from rsud.control.choice.chooser import Choice
@@ -26,6 +25,7 @@ from rsud.control.tracking.observer import Observer
 from rsud.control.tracking.paths import Visits
 from rsud.control.world import World
 from rsud.network.zone import Zone
+from rsud.numeric.arrays import Ints
 from rsud.solver.problem import Solution
 from rsud.solver.run import Job
 

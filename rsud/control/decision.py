@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from rsud.bus.topics import Topics
 from rsud.control.rsus.outbox import Command
 from rsud.control.rsus.roadside import Switch
 from rsud.network.zone import Zone
-from rsud.topics import Topics
 
 
 @dataclass

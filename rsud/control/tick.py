@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from rsud.arrays import Floats, Ints
 from rsud.control.tracking.fleet import Fleet
 from rsud.control.tracking.paths import Visits
+from rsud.numeric.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ import numpy as np
 from rsud.config import Config
 from rsud.config.schema import Control, Risk
 from rsud.control.controller import Controller
-from rsud.geo import Plane
 from rsud.network.raster import raster_of
 from rsud.network.shapes import Shape
 from rsud.network.sites import sites_from
 from rsud.network.zone import Zone
+from rsud.numeric.geo import Plane
 from rsud.solver.engine import Engine, load_kernels
 from rsud.tables import Row
 

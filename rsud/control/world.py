@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from rsud.arrays import Floats
 from rsud.network.coverage import Coverage
 from rsud.network.radio import Services
 from rsud.network.zone import Zone
+from rsud.numeric.arrays import Floats
 from rsud.telemetry.decoder import Routes
 
 

@@ -11,6 +11,7 @@ import msgspec
 
 from rsud.bus.codec import ENCODERS, decode_object
 from rsud.bus.connection import Connection
+from rsud.bus.topics import Topics, is_output
 from rsud.bus.wire import Received
 from rsud.control.controller import Controller
 from rsud.control.decision import Decision
@@ -26,12 +27,11 @@ from rsud.daemon.reporting.journal import Journal
 from rsud.daemon.storage.state import PendingSave, SavedState, from_status, orders_of, pending_save
 from rsud.daemon.storage.wakes import restore_wakes
 from rsud.errors import InputError
-from rsud.log import log
 from rsud.network.zone import Zone
-from rsud.notify import show_status
 from rsud.solver.problem import Solution
 from rsud.solver.run import Job
-from rsud.topics import Topics, is_output
+from rsud.system.log import log
+from rsud.system.notify import show_status
 
 _RSU_STATES = "on", "off", "waking", "fault"
 

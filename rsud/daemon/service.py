@@ -26,12 +26,12 @@ from rsud.daemon.storage.roads import RoadsFile
 from rsud.daemon.storage.state import StateFile, state_path
 from rsud.daemon.web.server import serving
 from rsud.errors import InputError, RunError
-from rsud.log import log, start_logging
 from rsud.network.zone import Zone, load_zone
-from rsud.notify import notify, show_status
 from rsud.polling.key import check_keys
 from rsud.polling.poller import Poller
-from rsud.threads import in_thread
+from rsud.system.log import log, start_logging
+from rsud.system.notify import notify, show_status
+from rsud.system.threads import in_thread
 
 _NEEDS_RESTART = "zone", "state_dir", "mqtt", "http"
 _EARLY_INTAKE = 0.12  # of a period: so long before a tick, a large fleet's reports are taken in

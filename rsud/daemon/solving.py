@@ -7,11 +7,11 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
-from rsud.log import log
 from rsud.solver.engine import Engine
 from rsud.solver.problem import Solution
 from rsud.solver.run import Job
 from rsud.solver.workers.pool import Pool
+from rsud.system.log import log
 
 _NICE = 5
 _SEARCH, _WAIT = 0.6, 0.8  # shares of the time left: until the workers stop, and until they are given up

@@ -8,13 +8,13 @@ from contextlib import suppress
 
 from rsud.bus.codec import ENCODERS, decode_object
 from rsud.bus.connection import connect, keep_trying
+from rsud.bus.topics import Topics
 from rsud.bus.wire import Received
 from rsud.control.warmup import warm_up
-from rsud.jit import announcing
-from rsud.log import log
 from rsud.network.zone import Zone
-from rsud.notify import notify, show_status
-from rsud.topics import Topics
+from rsud.numeric.jit import announcing
+from rsud.system.log import log
+from rsud.system.notify import notify, show_status
 
 _MOST_PER_KERNEL_S = 600
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Floats, Ints
+from rsud.bus.topics import Topics
 from rsud.feeds.message import Message, native_message
-from rsud.geo import Plane
-from rsud.topics import Topics
+from rsud.numeric.arrays import Floats, Ints
+from rsud.numeric.geo import Plane
 
 _ORIGIN = Plane(47.0, 8.0)
 _BLOCK_M, _JITTER_M = 200.0, 35.0

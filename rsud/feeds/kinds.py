@@ -12,10 +12,10 @@ from rsud.feeds.captures import gtfs, mosquitto, mqtt_recorder, pcap, v2x_messag
 from rsud.feeds.captures.json_values import read_json_values
 from rsud.feeds.message import Message, NoFeed, topic_of_file
 from rsud.feeds.traces import gpx, nmea, sumo, sumo_table, table
-from rsud.packed import xml_elements
+from rsud.files.packed import xml_elements
+from rsud.files.text import as_text, encoding_of
 from rsud.tables import Reading
 from rsud.tables.formats import parquet
-from rsud.text import as_text, encoding_of
 
 HEAD = 1 << 16  # bytes that tell a feed's kind
 _JSON = re.compile(r'\s*(?:\[\s*)*(?:\{\s*["}]|\])')

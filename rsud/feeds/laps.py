@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 
 import msgspec
 
+from rsud.bus.topics import Topics, matches
 from rsud.config import Config
 from rsud.feeds.message import Message
 from rsud.telemetry.decoder import Decoder
 from rsud.telemetry.report import LONGEST_ID, Report
-from rsud.topics import Topics, matches
 
 _FIELDS = "lat", "lon", "speed", "heading", "t", "service"
 

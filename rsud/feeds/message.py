@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import msgspec
 
+from rsud.bus.topics import Topics
 from rsud.config import Config
 from rsud.errors import InputError
 from rsud.telemetry.decoder import gateways
-from rsud.topics import Topics
 
 UNTIMED = math.nan  # the time of a message whose file does not say when it came
 

@@ -6,7 +6,7 @@ from io import BufferedReader
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from rsud import topics
+from rsud.bus import topics
 from rsud.config import Config
 from rsud.feeds.captures import recording
 from rsud.feeds.folders import files_in, read_together
@@ -14,9 +14,9 @@ from rsud.feeds.kinds import HEAD, read_content
 from rsud.feeds.message import Message
 from rsud.feeds.timing.clock import timed
 from rsud.feeds.traces import table
-from rsud.packed import is_zip, members, open_zip
+from rsud.files.packed import is_zip, members, open_zip
+from rsud.files.text import gunzipped, open_bytes
 from rsud.tables import Reading, is_workbook
-from rsud.text import gunzipped, open_bytes
 
 
 def read_feed(

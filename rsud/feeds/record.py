@@ -10,6 +10,7 @@ from contextlib import suppress
 from functools import partial
 
 from rsud.bus.connection import as_guest, connect, keep_trying
+from rsud.bus.topics import is_output
 from rsud.bus.wire import Received
 from rsud.config import Config
 from rsud.errors import RunError
@@ -19,7 +20,6 @@ from rsud.polling.key import check_keys
 from rsud.polling.poller import Poller
 from rsud.telemetry.decoder import Routes
 from rsud.telemetry.report import LARGEST_PAYLOAD
-from rsud.topics import is_output
 
 _WRITE_EVERY_S = 0.5  # what a power loss costs
 _BROKER = ""  # which is no topic

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 from rsud.config import Config
 from rsud.feeds.message import Message
-from rsud.geo import METRES_PER_DEGREE
+from rsud.numeric.geo import METRES_PER_DEGREE
 from rsud.tables import Reading
 from rsud.telemetry.decoder import Decoder
 from rsud.telemetry.report import Report

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, offsets, spans
 from rsud.errors import InputError
+from rsud.files.text import read_text
+from rsud.numeric.arrays import Flags, Floats, offsets, spans
 from rsud.tables import read_json
-from rsud.text import read_text
 
 
 class Area:

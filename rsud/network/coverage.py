@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Indices, Ints, offsets, spans
-from rsud.jit import inline, kernel
 from rsud.network.raster import BY_DISTANCE, Raster, depth_m, raster_of, tile_at, touches
 from rsud.network.sites import Sites
+from rsud.numeric.arrays import Flags, Floats, Indices, Ints, offsets, spans
+from rsud.numeric.jit import inline, kernel
 
 _MOST_CELLS = 1_000_000
 

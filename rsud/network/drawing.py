@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rsud.arrays import Floats, Ints
-from rsud.geo import Plane
 from rsud.network.shapes import Shape
 from rsud.network.sites import Sites
+from rsud.numeric.arrays import Floats, Ints
+from rsud.numeric.geo import Plane
 
 _FEWEST_CORNERS, _MOST_CORNERS = 12, 2_000  # of one shape
 

@@ -10,8 +10,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rsud.arrays import Floats, Ints
 from rsud.config.schema import Service
+from rsud.numeric.arrays import Floats, Ints
 
 _PATH_LOSS_EXPONENT = 3.0
 _EDGE_SNR = 10 ** (-5 / 10)  # at range_m, where the link is lost

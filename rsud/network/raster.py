@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rsud.arrays import Flags, Floats
-from rsud.geo import Plane
-from rsud.jit import inline, kernel
 from rsud.network.radio import reach_at_margin
 from rsud.network.shapes import Polygon, Shape
+from rsud.numeric.arrays import Flags, Floats
+from rsud.numeric.geo import Plane
+from rsud.numeric.jit import inline, kernel
 
 _FINEST_PIXEL_M, _MOST_TILES_A_SIDE = 2.0, 128
 _MOST_TILES = 6_000_000  # of all shapes together; beyond it, pixels grow

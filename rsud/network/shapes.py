@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from rsud.arrays import Floats
 from rsud.config.schema import LONGEST_RANGE_M
 from rsud.errors import InputError, suggest
-from rsud.geo import offset
-from rsud.text import read_text
+from rsud.files.text import read_text
+from rsud.numeric.arrays import Floats
+from rsud.numeric.geo import offset
 
 _FARTHEST_GAP_M = 2_000.0  # between a site and the nearest corner of its shape
 _MOST_CORNERS = 20_000_000

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints
 from rsud.config.schema import LONGEST_RANGE_M, LONGEST_WAKE_S, Rsu, Tables
 from rsud.errors import InputError
-from rsud.geo import Plane
 from rsud.network.shapes import Shape, read_shapes
+from rsud.numeric.arrays import Flags, Floats, Ints
+from rsud.numeric.geo import Plane
 from rsud.tables import POSITION, Aliases, Column, Reading, Row, Settings, read_table
 
 MOST_SITES, LONGEST_ID = 100_000, 200

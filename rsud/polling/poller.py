@@ -11,7 +11,7 @@ from rsud.config.schema import Telemetry
 from rsud.errors import InputError, RunError
 from rsud.polling.download import Answer, Download, Refused
 from rsud.polling.key import with_key
-from rsud.threads import in_thread
+from rsud.system.threads import in_thread
 
 _LONGEST_BACK_OFF_S, _LONGEST_RETRY_AFTER_S = 120.0, 3_600.0
 _IDLE_S = 0.2

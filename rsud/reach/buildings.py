@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from rsud.arrays import Floats
 from rsud.config.schema import Feeds
 from rsud.errors import InputError
-from rsud.geo import offset
+from rsud.files.text import encoding_of, open_bytes, read_text
 from rsud.network.sites import Sites
+from rsud.numeric.arrays import Floats
+from rsud.numeric.geo import offset
 from rsud.reach.obstacles import surroundings
 from rsud.reach.osm import osm_footprints
 from rsud.reach.outline import Shape, plane_at, polygons
 from rsud.reach.sumo import sumo_footprints
 from rsud.tables import read_json
-from rsud.text import encoding_of, open_bytes, read_text
 
 Footprint = tuple[str, Any]  # its place in the file, and its rings of lon, lat: the outer one first
 _KINDS = "GeoJSON polygons, an OpenStreetMap extract (.osm, .osm.pbf) or SUMO polygons"

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import shapely
 
-from rsud.arrays import Floats
 from rsud.network.sites import Sites
+from rsud.numeric.arrays import Floats
 from rsud.reach.outline import Reach, Shape, metres, plane_at, polygons
 
 if TYPE_CHECKING:

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud import topics
-from rsud.arrays import Floats, Ints
+from rsud.bus import topics
 from rsud.config import Config
 from rsud.config.schema import Tables
 from rsud.errors import InputError, suggest
-from rsud.geo import offset
 from rsud.network.sites import Sites
+from rsud.numeric.arrays import Floats, Ints
+from rsud.numeric.geo import offset
 from rsud.tables import POSITION, Aliases, Reading, Row, Settings, read_table
 
 COLUMNS: Aliases = {

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from rsud.arrays import Floats, Ints, offsets, spans
-from rsud.geo import METRES_PER_DEGREE, Plane
 from rsud.network.sites import Sites
+from rsud.numeric.arrays import Floats, Ints, offsets, spans
+from rsud.numeric.geo import METRES_PER_DEGREE, Plane
 from rsud.reach.outline import MARGINS_DB, Reach, Shape, metres, plane_at
 
 FIRST_METRE_DB = 47.85  # free space at 5.89 GHz
@@ -68,7 +68,8 @@ def _crossings(a: Floats, b: Floats, rays: int) -> tuple[Ints, Floats, Floats]:
     """
     step = math.tau / rays
     next_a, next_b = (np.ceil(np.arctan2(end[:, 1], end[:, 0]) / step).astype(np.int64) for end in (a, b))
-    cross_product = a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]  # positive where the site sees the wall's inner face
+    # Positive where the site sees the wall's inner face.
+    cross_product = a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]
     counts = np.where(cross_product > 0, next_b - next_a, next_a - next_b) % rays * (cross_product != 0)
     ray = spans(np.where(cross_product > 0, next_a, next_b), counts) % rays
     wall, angle = np.repeat(np.arange(len(a)), counts), np.arange(rays) * step

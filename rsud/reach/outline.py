@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from rsud.arrays import Floats
-from rsud.geo import METRES_PER_DEGREE, Plane, wrapped
 from rsud.network.sites import Sites
+from rsud.numeric.arrays import Floats
+from rsud.numeric.geo import METRES_PER_DEGREE, Plane, wrapped
 
 Shape = Any  # a shapely geometry
 MARGINS_DB = (6, 12, 18, 24)

@@ -7,11 +7,11 @@ from xml.parsers import expat
 
 import numpy as np
 
-from rsud.arrays import Floats
 from rsud.config.schema import Feeds
 from rsud.errors import InputError
 from rsud.feeds.traces.sumo_location import Location, to_degrees
-from rsud.text import read_text
+from rsud.files.text import read_text
+from rsud.numeric.arrays import Floats
 
 Element = tuple[int, dict[str, str]]  # its line, and its attributes
 _WIDEST_DEGREES = 0.1  # a polygon that is wider is in metres

@@ -12,8 +12,8 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from rsud.arrays import Floats, Ints
 from rsud.network.sites import Sites
+from rsud.numeric.arrays import Floats, Ints
 from rsud.reach.heard import Heard
 from rsud.reach.outline import MARGINS_DB, Reach, Shape, metres, plane_at
 

@@ -8,17 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints
 from rsud.control.choice.audit import Audit
 from rsud.control.tick import Tick
 from rsud.control.tracking.fleet import Fleet
 from rsud.control.tracking.paths import Visits
 from rsud.control.tracking.table import Table
-from rsud.jit import kernel
 from rsud.network.coverage import Coverage, Grid, is_reached, link_reach, reaches
 from rsud.network.radio import throughput_mbps
 from rsud.network.sites import Sites
 from rsud.network.zone import Zone
+from rsud.numeric.arrays import Flags, Floats, Ints
+from rsud.numeric.jit import kernel
 
 SENDING_S = 0.005  # commands leave a moment after their tick, as the daemon's do
 _MOST_CELLS, _FINEST_CELL_M = 300, 10.0  # along a side

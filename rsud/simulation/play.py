@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from rsud.bus.topics import Topics
 from rsud.control.controller import Controller
 from rsud.control.decision import Decision
 from rsud.control.demand.road_map.learnt import Learnt
@@ -20,7 +21,6 @@ from rsud.simulation.ledger import SENDING_S, Course, Ledger, Score
 from rsud.simulation.results import RSUD, Results
 from rsud.simulation.rivals.lineup import RIVALS, TUNED_RIVALS, Hindsight, Lineup
 from rsud.solver.engine import Engine
-from rsud.topics import Topics
 
 Feed = Callable[[], Iterable[Message]]  # it can be played again and again
 Publish = Callable[[float, str, dict[str, Any]], object]

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from rsud.arrays import Floats
 from rsud.errors import InputError, suggest
+from rsud.files.text import read_text
+from rsud.numeric.arrays import Floats
 from rsud.solver.problem import Problem
-from rsud.text import read_text
 
 FORMATS = ("auto", "ufllib", "orlib", "holmberg")
 _TITLE = re.compile(r"\s*FILE:.*")

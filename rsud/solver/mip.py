@@ -14,8 +14,8 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rsud.arrays import Floats, Ints, offsets
 from rsud.errors import RunError, require
+from rsud.numeric.arrays import Floats, Ints, offsets
 
 
 class _Report(NamedTuple):

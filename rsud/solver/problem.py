@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rsud.arrays import Floats, Indices, Ints, offsets
 from rsud.errors import InputError
+from rsud.numeric.arrays import Floats, Indices, Ints, offsets
 
 SMALL = 600_000  # links. Up to so many, a search keeps them all
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from rsud.jit import inline
+from rsud.numeric.jit import inline
 
 Rng = NDArray[np.uint64]
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Indices, Ints, carry_over, lookup
+from rsud.numeric.arrays import Flags, Floats, Indices, Ints, carry_over, lookup
 from rsud.solver.budget import Budget
 from rsud.solver.problem import Problem, Solution
 from rsud.solver.rng import Rng

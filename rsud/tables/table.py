@@ -8,6 +8,7 @@ from typing import BinaryIO, NamedTuple
 
 from rsud.config.schema import Table, Tables
 from rsud.errors import InputError, suggest
+from rsud.files.text import open_bytes
 from rsud.tables.formats import sheets_of
 from rsud.tables.formats.delimited import Header, csv_sheet, header_in
 from rsud.tables.formats.sheet import Misfit, Record, Request, Sheet
@@ -15,7 +16,6 @@ from rsud.tables.layout import Layout, lack, missing
 from rsud.tables.names import Aliases, Wanted
 from rsud.tables.reading import Reading, quoted
 from rsud.tables.row import Row
-from rsud.text import open_bytes
 
 _SAMPLE = 1000  # rows that help to tell which column is which
 MOST_ROWS = 5_000_000  # of a table that is read whole

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from rsud import topics
+from rsud.bus import topics
 from rsud.config.schema import Config, Telemetry
 from rsud.telemetry import binary
 from rsud.telemetry.binary import bsm, cam

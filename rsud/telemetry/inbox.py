@@ -9,13 +9,13 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta, field
 
+from rsud.bus.topics import Topics, unescape
 from rsud.config import Config
 from rsud.telemetry import binary
 from rsud.telemetry.binary.cam import HEADER_SIZE
 from rsud.telemetry.binary.copies import Copies
 from rsud.telemetry.decoder import Decoder, Routes, Source
 from rsud.telemetry.report import LARGEST_PAYLOAD, LONGEST_BATCH, LONGEST_ID, Refusal, Report
-from rsud.topics import Topics, unescape
 
 _APART = 0.005  # degrees; two fixes of one cycle that differ by more are not both right
 _HOLDING = 0.88  # of a period; a message that comes later will hardly be replaced

@@ -2,8 +2,8 @@
 
 import json
 
-from rsud.cli.check import check
-from rsud.cli.simulate import simulate
+from rsud.cli.running.check import check
+from rsud.cli.traffic.simulate import simulate
 from tests.rig import place, write_config
 
 

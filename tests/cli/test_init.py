@@ -1,4 +1,4 @@
-from rsud.cli.init import FILES
+from rsud.cli.running.init import FILES
 from tests.rig import REPOSITORY, rsud
 
 

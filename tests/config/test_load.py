@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from rsud.cli.check import checked_zone
+from rsud.cli.running.check import checked_zone
 from rsud.config import load_config
 from rsud.errors import InputError
 from tests.rig import rsud, write_config

@@ -6,13 +6,13 @@ from collections import deque
 import msgspec
 
 from rsud.bus.codec import decode_object
+from rsud.bus.topics import matches
 from rsud.daemon.core import Core
 from rsud.daemon.service import load_world
 from rsud.daemon.storage.state import StateFile, state_path
-from rsud.files import write_atomically
+from rsud.files.state import write_atomically
 from rsud.network.zone import load_zone
 from rsud.solver.engine import Engine
-from rsud.topics import matches
 from tests.control.bench import answer
 from tests.rig import ROOT, Heard, Witness, place, write_config
 

@@ -10,7 +10,7 @@ from collections import Counter
 import openpyxl
 import pytest
 
-from rsud.cli.decode import decode
+from rsud.cli.traffic.decode import decode
 from rsud.errors import InputError
 from rsud.feeds.judging import believed_reports
 from rsud.feeds.reader import read_feed

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from rsud.cli.check import checked_zone
+from rsud.cli.running.check import checked_zone
 from rsud.config.schema import Tables
 from rsud.planning import plan_cycles, plan_services, plan_zones
 from rsud.planning.replicas.network import read_network

@@ -5,7 +5,7 @@ import signal
 import pytest
 
 from rsud.bus.broker import free_port
-from rsud.cli.check import checked_zone
+from rsud.cli.running.check import checked_zone
 from rsud.config import load_config
 from rsud.errors import InputError
 from rsud.feeds.reader import read_feed

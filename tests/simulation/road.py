@@ -2,10 +2,10 @@
 
 import json
 
+from rsud.bus.topics import Topics
 from rsud.feeds.message import native_message
 from rsud.network.zone import load_zone
 from rsud.simulation.play import simulate
-from rsud.topics import Topics
 from tests.rig import place, rsud, write_config
 
 ROAD = {f"r{n}": 400 * n for n in range(10)}

@@ -4,8 +4,8 @@ import asyncio
 import math
 from collections import deque
 
+from rsud.bus.topics import matches
 from rsud.errors import RunError
-from rsud.topics import matches
 
 LATENCY_S = 0.004
 FORBIDDEN = "forbidden/#"  # a filter that the broker refuses

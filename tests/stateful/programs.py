@@ -14,8 +14,8 @@ from rsud.bridge.settings import Device, Settings
 from rsud.daemon.service import Daemon
 from rsud.daemon.solving import Solving
 from rsud.errors import RunError
-from rsud.log import log
 from rsud.network.zone import load_zone
+from rsud.system.log import log
 from tests.stateful.broker import Connection
 from tests.stateful.clock import Process
 

@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass
 
 from rsud.bridge.drivers.interface import DriverError
-from rsud.geo import METRES_PER_DEGREE
-from rsud.topics import Topics
+from rsud.bus.topics import Topics
+from rsud.numeric.geo import METRES_PER_DEGREE
 
 TOPICS = Topics("test")
 EAST = {"a": 0, "b": 200, "c": 500, "d": 700, "e": 1100, "f": 1800}  # metres; most overlap, and f is alone

@@ -16,8 +16,8 @@ import shapefile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rsud import text
 from rsud.errors import InputError
+from rsud.files import text
 
 SITES = [("Невский", 47.0, 9.0, 450.5), ("007", 47.001, 9.002, 300)]
 ROWS = [{"id": "Невский", "range_m": 450.5}, {"id": "007", "range_m": None}]

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rsud import topics
+from rsud.bus import topics
 from rsud.control.tracking.tracks import Tracks
 from rsud.telemetry.decoder import Decoder
 from rsud.telemetry.inbox import Inbox

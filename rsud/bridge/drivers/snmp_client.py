@@ -16,7 +16,7 @@ from rsud.bridge.drivers.interface import DriverError
 from rsud.bridge.settings import Access
 from rsud.bus.security import read_secret
 from rsud.errors import InputError
-from rsud.threads import in_thread
+from rsud.system.threads import in_thread
 
 _AUTH = {
     "sha": snmp.USM_AUTH_HMAC96_SHA,

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints
 from rsud.control.tracking.paths import Visits
 from rsud.control.tracking.table import LONGEST_DELAY_S, LONGEST_GAP_S
-from rsud.jit import kernel
 from rsud.network.coverage import Coverage, Grid, candidates, reaches
+from rsud.numeric.arrays import Flags, Floats, Ints
+from rsud.numeric.jit import kernel
 
 HOUR_S, DAY_S = 3_600, 86_400
 _SECONDS = int(2 * LONGEST_GAP_S + LONGEST_DELAY_S) + 120  # no visit is older when it is judged

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats
 from rsud.control.choice.problem import problem_of, region_clients, service_clients
 from rsud.control.choice.required import required
 from rsud.control.choice.risk import position_risk
@@ -17,6 +16,7 @@ from rsud.control.tick import Tick
 from rsud.control.tuning import TUNING
 from rsud.control.world import World
 from rsud.network.coverage import Links
+from rsud.numeric.arrays import Flags, Floats
 from rsud.solver.budget import Budget
 from rsud.solver.problem import Solution
 from rsud.solver.run import Job

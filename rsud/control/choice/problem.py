@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Floats, Indices, Ints, offsets
 from rsud.control.choice.supply import Supply
 from rsud.control.choice.worth import Prices, price_region_links
 from rsud.control.demand.demand import Cells, Outlook
@@ -20,6 +19,7 @@ from rsud.control.tracking.fleet import Fleet
 from rsud.control.tuning import TUNING
 from rsud.control.world import World
 from rsud.network.coverage import Links
+from rsud.numeric.arrays import Floats, Indices, Ints, offsets
 from rsud.solver.problem import Problem
 
 _CELL_KEYS, _REGION_KEYS = 2**61, 2**62  # above every vehicle's key

@@ -5,12 +5,12 @@ They go by how far a vehicle can get, and not by where it is likely to go, as no
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints
 from rsud.control.tracking.fleet import Fleet
 from rsud.control.tuning import TUNING
 from rsud.control.world import World
-from rsud.jit import kernel
 from rsud.network.coverage import Grid, squared_distance
+from rsud.numeric.arrays import Flags, Floats, Ints
+from rsud.numeric.jit import kernel
 
 _SPEEDING = 1.2  # times its own speed, or that of town traffic
 

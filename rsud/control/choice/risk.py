@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rsud.arrays import Flags
 from rsud.control.tracking.fleet import Fleet
 from rsud.control.world import World
 from rsud.network.coverage import Links
+from rsud.numeric.arrays import Flags
 from rsud.solver.run import Risk
 
 _MOST_VEHICLES = 2_000

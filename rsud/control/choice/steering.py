@@ -12,11 +12,11 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta, Struct
 
-from rsud.arrays import Flags
 from rsud.control.tracking.pace import Pace
 from rsud.control.tracking.paths import Visits
 from rsud.control.tuning import TUNING
 from rsud.control.world import World
+from rsud.numeric.arrays import Flags
 
 _DAY_S = 86_400.0
 _CHEAPEST = 1.5  # times an RSU's saving

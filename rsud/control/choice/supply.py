@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats
 from rsud.control.demand.demand import Outlook
 from rsud.control.rsus.roadside import Roadside
 from rsud.control.tick import Tick
 from rsud.control.world import World
-from rsud.jit import kernel
+from rsud.numeric.arrays import Flags, Floats
+from rsud.numeric.jit import kernel
 
 _MOST_DISCOUNT = 0.9  # an RSU that nobody uses must still be worth switching off
 

@@ -5,13 +5,13 @@ This holds even when the solver has no answer, or saw only a part of the regions
 
 import math
 
-from rsud.arrays import Flags, Floats
 from rsud.control.choice.supply import Supply
 from rsud.control.choice.worth import Prices, urgent_worth
 from rsud.control.demand.outlook import Timeline, Usual, seconds_before
 from rsud.control.demand.regions import Regions
-from rsud.jit import inline, inner, kernel
 from rsud.network.coverage import Links
+from rsud.numeric.arrays import Flags, Floats
+from rsud.numeric.jit import inline, inner, kernel
 
 
 @kernel

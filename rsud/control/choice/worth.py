@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
-from rsud.arrays import Floats, Indices, Ints
 from rsud.control.choice.supply import Supply
 from rsud.control.demand.outlook import Timeline, Usual, seconds_before
 from rsud.control.demand.regions import Regions
-from rsud.jit import inline, kernel
+from rsud.numeric.arrays import Floats, Indices, Ints
+from rsud.numeric.jit import inline, kernel
 
 _TIE_BREAK = 1e-4  # of equally cheap steady sets, the one that also reaches the unlikely places is best
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints
 from rsud.control.demand.forecast import Effort, follow, new_queue
 from rsud.control.demand.outlook import Timeline, Usual, new_timeline
 from rsud.control.demand.regions import FEWEST_REGIONS, MOST_REGIONS, Regions, new_regions
@@ -21,6 +20,7 @@ from rsud.control.tracking.pace import Pace
 from rsud.control.tracking.table import Table
 from rsud.control.tuning import TUNING
 from rsud.control.world import World
+from rsud.numeric.arrays import Flags, Floats, Ints
 
 _USUAL_EVERY_S, _UNHEARD_EVERY_S = 10.0, 300.0  # at the most; more often while little has been watched
 _BUSIEST, _FEWEST_VEHICLES = 100.0, 1e-4  # bounds that only keep numbers in range

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Ints
 from rsud.control.demand.outlook import Timeline, accumulate, add_stay
 from rsud.control.demand.regions import Regions, find_sole_region, region_of, region_on_map
 from rsud.control.demand.road_map.lanes import (
@@ -34,8 +33,9 @@ from rsud.control.demand.road_map.lanes import (
 )
 from rsud.control.tracking.table import LONGEST_DELAY_S, LONGEST_GAP_S, Record, Table
 from rsud.control.tuning import Tuning
-from rsud.jit import inline, inner, kernel
 from rsud.network.coverage import Grid
+from rsud.numeric.arrays import Ints
+from rsud.numeric.jit import inline, inner, kernel
 
 BRANCH = np.dtype(
     [

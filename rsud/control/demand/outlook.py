@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rsud.arrays import Flags, Floats
-from rsud.jit import inline, inner
+from rsud.numeric.arrays import Flags, Floats
+from rsud.numeric.jit import inline, inner
 
 _EVEN_STEPS, _GROWTH = 8, 1.2
 

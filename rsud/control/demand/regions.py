@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rsud.arrays import Flags, Indices, Ints
 from rsud.control.demand.road_map.lanes import (
     NOWHERE,
     PATCHES,
@@ -19,8 +18,9 @@ from rsud.control.demand.road_map.lanes import (
     to_plane,
 )
 from rsud.control.tracking.table import Record
-from rsud.jit import inline, inner
 from rsud.network.coverage import Grid, cell_at, spare_m
+from rsud.numeric.arrays import Flags, Indices, Ints
+from rsud.numeric.jit import inline, inner
 
 FEWEST_REGIONS, MOST_REGIONS = 1 << 10, 1 << 18
 _LINKS_PER_REGION = 24  # on average

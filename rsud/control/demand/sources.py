@@ -2,15 +2,15 @@
 
 import math
 
-from rsud.arrays import Floats
 from rsud.control.demand.forecast import Queue, start_branch
 from rsud.control.demand.outlook import Timeline, add_stay
 from rsud.control.demand.regions import Regions, region_at, region_on_map
 from rsud.control.demand.road_map.lanes import DAY_PARTS, Roads, to_map
 from rsud.control.tracking.fleet import Whereabouts
 from rsud.control.tuning import Tuning
-from rsud.jit import kernel
 from rsud.network.coverage import Grid
+from rsud.numeric.arrays import Floats
+from rsud.numeric.jit import kernel
 
 _CLOCK_IS_RIGHT = 0.75  # the chance, when a sender's clock says that its fix is older than it need be
 _COURSE_PERIODS = 2  # a vehicle keeps its course for so long

@@ -2,13 +2,13 @@
 
 import math
 
-from rsud.arrays import Floats
 from rsud.control.demand.outlook import Timeline, Usual, seconds_before
 from rsud.control.demand.regions import Regions, region_at, region_of
 from rsud.control.demand.road_map.lanes import NOWHERE, PATCH_M, PATCHES, Roads, crossings_of
 from rsud.control.tuning import Tuning
-from rsud.jit import kernel
 from rsud.network.coverage import Grid, cell_at
+from rsud.numeric.arrays import Floats
+from rsud.numeric.jit import kernel
 
 _FORGOTTEN = 1e-3  # passages
 

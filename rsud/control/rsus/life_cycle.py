@@ -17,7 +17,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from rsud.arrays import Flags, Ints
+from rsud.numeric.arrays import Flags, Ints
 
 
 class State(IntEnum):

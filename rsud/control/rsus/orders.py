@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Ints
 from rsud.network.sites import Sites
+from rsud.numeric.arrays import Flags, Ints
 
 
 class Pin(NamedTuple):

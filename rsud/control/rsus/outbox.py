@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Ints, carry_over
+from rsud.numeric.arrays import Flags, Ints, carry_over
 
 _RESEND_S = 2.0  # without an acknowledgement
 _UNKNOWN, _HANDS_OFF = -1, 2

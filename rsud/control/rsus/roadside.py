@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints, carry_over
 from rsud.config.schema import Control
 from rsud.control.rsus.life_cycle import IS_FAULTY, IS_ON, IS_TRUSTED, Event, State, advance
 from rsud.control.rsus.outbox import Command, Outbox
 from rsud.control.rsus.wear import Wear
 from rsud.network.sites import Sites
+from rsud.numeric.arrays import Flags, Floats, Ints, carry_over
 
 _INSTANT = 1e-6  # rounding in sums of times
 _FACTS = {  # with the value for an RSU that is new

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints, carry_over
 from rsud.control.tracking.table import Table
 from rsud.control.tuning import TUNING
-from rsud.jit import kernel
+from rsud.numeric.arrays import Flags, Floats, Ints, carry_over
+from rsud.numeric.jit import kernel
 
 DAY_S, SLOT_S = 86_400.0, 900.0
 SLOTS = int(DAY_S / SLOT_S) + 1  # a wake counts until its whole slot is a day old

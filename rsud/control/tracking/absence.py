@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Floats, Ints
 from rsud.control.tracking.table import ABSENT, FREE, LONGEST_GAP_S, Record, Table
-from rsud.jit import inner, kernel
+from rsud.numeric.arrays import Floats, Ints
+from rsud.numeric.jit import inner, kernel
 
 SHORTEST_TIMEOUT_S = 5.0
 SLOWEST_USUAL_S = 60.0  # a sender with no history may report as seldom as this

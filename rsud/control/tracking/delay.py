@@ -10,7 +10,7 @@ The *lag* is the time of receipt less the sender's time. It is a delay, or a wro
 import math
 
 from rsud.control.tracking.table import LONGEST_DELAY_S, Record
-from rsud.jit import inner
+from rsud.numeric.jit import inner
 
 _LONGEST_LAG_S, _EARLIEST_S = 120.0, -1.0  # beyond these, a lag is a wrong clock
 _DRIFT = 0.0005  # seconds a second; more than a quartz loses, so no drift passes for a queue

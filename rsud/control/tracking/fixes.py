@@ -2,13 +2,13 @@
 
 import math
 
-from rsud.arrays import Floats, Ints
 from rsud.control.tracking.absence import SLOWEST_USUAL_S, Gaps, note_gap
 from rsud.control.tracking.delay import note_delay
 from rsud.control.tracking.motion import TOP_SPEED, update_velocity
 from rsud.control.tracking.table import ABSENT, Record, Table
-from rsud.geo import METRES_PER_DEGREE
-from rsud.jit import inner, kernel
+from rsud.numeric.arrays import Floats, Ints
+from rsud.numeric.geo import METRES_PER_DEGREE
+from rsud.numeric.jit import inner, kernel
 
 BELIEVED, OLDER, REPEAT, WILD = range(4)
 REFUSALS = {OLDER: "older", REPEAT: "repeat", WILD: "wild_fix"}

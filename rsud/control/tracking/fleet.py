@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints
 from rsud.control.tracking.paths import position_error, project
 from rsud.control.tracking.table import LONGEST_GAP_S, Table
 from rsud.control.tracking.tracks import Tracks
-from rsud.jit import kernel
 from rsud.network.coverage import Coverage, Grid, Links, is_reached
 from rsud.network.zone import Zone
+from rsud.numeric.arrays import Flags, Floats, Ints
+from rsud.numeric.jit import kernel
 
 _SLOWEST_APPROACH = 15.0  # m/s that a neighbour's vehicle is granted, even while it stands
 

@@ -3,7 +3,7 @@
 import math
 
 from rsud.control.tracking.table import Record
-from rsud.jit import inner
+from rsud.numeric.jit import inner
 from rsud.telemetry.report import FASTEST
 
 TOP_SPEED = 80.0  # m/s

@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from rsud.arrays import Ints
 from rsud.control.tracking.pace import Pace, silence_s, too_short
 from rsud.control.tracking.paths import Visits, new_paths
 from rsud.control.tracking.table import Table
 from rsud.control.tracking.tracks import Tracks
 from rsud.control.world import World
+from rsud.numeric.arrays import Ints
 from rsud.telemetry.inbox import Inbox
 
 _LARGE_FLEET = 3_000

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Floats, Ints
 from rsud.control.tracking.absence import SLOWEST_USUAL_S
 from rsud.control.tracking.table import ABSENT, FREE, LONGEST_GAP_S, Record, Table
-from rsud.geo import METRES_PER_DEGREE, Plane
-from rsud.jit import inner, kernel
+from rsud.numeric.arrays import Floats, Ints
+from rsud.numeric.geo import METRES_PER_DEGREE, Plane
+from rsud.numeric.jit import inner, kernel
 
 BEFORE_FIRST, BETWEEN, AFTER_LAST, AFTER_OUTAGE = range(4)  # the kinds of leg
 LEG = np.dtype(

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rsud.arrays import Flags, Ints
 from rsud.control.tracking.absence import SHORTEST_TIMEOUT_S, Gaps, weigh_silences
 from rsud.control.tracking.fixes import BELIEVED, REFUSALS, WILD, apply_fixes
 from rsud.control.tracking.table import ABSENT, BLANK, FIX, FREE, TRACK, Table
+from rsud.numeric.arrays import Flags, Ints
 from rsud.telemetry.report import Report
 
 _FADE_EVERY_S = 60.0

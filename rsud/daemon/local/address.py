@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from rsud.config import Config
-from rsud.files import state_folder
+from rsud.files.state import state_folder
 
 UNIT_FOLDER = Path("/run/rsud")  # the unit's RuntimeDirectory, of which a shell is not told
 _LONGEST_PATH = 107  # bytes of a socket's address

@@ -14,7 +14,7 @@ import msgspec
 from rsud.bus.codec import decode_object
 from rsud.daemon.core import Core
 from rsud.daemon.local.address import socket_address, socket_folder, socket_name
-from rsud.log import log
+from rsud.system.log import log
 
 _TIMEOUT_S = 5.0
 

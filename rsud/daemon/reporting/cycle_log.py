@@ -4,7 +4,7 @@ import math
 import time
 from typing import Any
 
-from rsud.log import log
+from rsud.system.log import log
 
 _MAXIMA = "vehicles", "uncovered", "rsus_on", "cycle_ms"
 _SUMS = "switches", "handovers"

@@ -12,8 +12,8 @@ from rsud.control.modes import Mode
 from rsud.daemon.reporting.cycle_log import CycleLog
 from rsud.daemon.reporting.snapshot import Snapshot, take_snapshot
 from rsud.daemon.storage.state import Energy, hands_off_left, pins_left
-from rsud.log import log
-from rsud.notify import show_status
+from rsud.system.log import log
+from rsud.system.notify import show_status
 
 _WARN_EVERY_S = 600.0
 

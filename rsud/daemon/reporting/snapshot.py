@@ -5,11 +5,11 @@ import time
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from rsud.arrays import Flags, Floats, Ints
 from rsud.control.controller import Controller
 from rsud.control.rsus.orders import TAKES_OUT, Rule
 from rsud.daemon.storage.state import Energy
 from rsud.network.zone import Zone
+from rsud.numeric.arrays import Flags, Floats, Ints
 
 _RECENT_CYCLES = 300
 

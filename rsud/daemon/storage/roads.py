@@ -4,14 +4,14 @@ import asyncio
 import os
 from collections.abc import Callable
 
+from rsud.bus.topics import escape
 from rsud.config import Config
 from rsud.control.demand.road_map.learnt import Learnt
 from rsud.control.demand.road_map.stored import encode, read_learnt, stored
 from rsud.errors import InputError
-from rsud.files import set_aside, state_folder, write_atomically
-from rsud.log import log
-from rsud.threads import in_thread
-from rsud.topics import escape
+from rsud.files.state import set_aside, state_folder, write_atomically
+from rsud.system.log import log
+from rsud.system.threads import in_thread
 
 _FIRST_S, _EVERY_S = 3_600.0, 6 * 3_600.0  # between two writes: flash wears
 

@@ -13,16 +13,16 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct, field
 
+from rsud.bus.topics import escape
 from rsud.config import Config
 from rsud.control.choice.steering import Debt
 from rsud.control.controller import Controller
 from rsud.control.rsus.orders import Orders, Pin
 from rsud.daemon.storage.wakes import Wakes, wakes_to_save
-from rsud.files import set_aside, state_folder, write_atomically
-from rsud.log import log
-from rsud.text import read_text
-from rsud.threads import in_thread
-from rsud.topics import escape
+from rsud.files.state import set_aside, state_folder, write_atomically
+from rsud.files.text import read_text
+from rsud.system.log import log
+from rsud.system.threads import in_thread
 
 _ROUTINE_S, _RETRY_S, _SOONEST_S = 900.0, 30.0, 1.0  # between two writes: flash wears
 

@@ -7,11 +7,11 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from rsud.arrays import Flags
 from rsud.daemon.reporting.snapshot import Snapshot
 from rsud.network.drawing import outlines
 from rsud.network.sites import Sites
 from rsud.network.zone import Zone
+from rsud.numeric.arrays import Flags
 
 _VERSION = 1
 _CORNERS = 200_000  # of all shapes together: about a megabyte

@@ -15,7 +15,7 @@ from rsud.config.schema import Http
 from rsud.daemon.reporting.snapshot import Snapshot
 from rsud.daemon.web.routes import MAP_PATHS, Response, routes
 from rsud.errors import RunError
-from rsud.log import log
+from rsud.system.log import log
 
 _MOST_CONNECTIONS, _TIMEOUT_S = 32, 5.0
 _PIECE_BYTES = 32_768  # the timeout is for each write, so it ends a stalled viewer and spares a slow one

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
+from rsud.bus.topics import Topics, escape
 from rsud.config import Config
 from rsud.feeds.captures import gtfs
 from rsud.feeds.message import UNTIMED, Message, name_of
@@ -14,7 +15,6 @@ from rsud.feeds.timing.dates import receive_time
 from rsud.telemetry.decoder import Decoder
 from rsud.telemetry.formats import gtfs_json
 from rsud.telemetry.report import LARGEST_PAYLOAD, Refusal
-from rsud.topics import Topics, escape
 
 _AHEAD = 4 * LARGEST_PAYLOAD  # characters; the largest payload fits, even escaped or indented
 _BEHIND = 1 << 17  # characters kept after an error, since each error counts the lines before it

@@ -10,8 +10,8 @@ import msgpack
 
 from rsud.feeds.message import UNTIMED, Message
 from rsud.feeds.timing.dates import receive_time
+from rsud.files.text import WINDOWS
 from rsud.telemetry.report import LARGEST_PAYLOAD
-from rsud.text import WINDOWS
 
 _TIME = re.compile(
     r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:[.,]\d+)?Z?(?:[+-]\d\d:?\d\d)?|\d+[.,]\d+|\d{9,})[ \t]+(?=\S)"

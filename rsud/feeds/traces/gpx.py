@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
+from rsud.bus.topics import Topics
 from rsud.config import Config
 from rsud.errors import InputError
 from rsud.feeds.message import Message, name_of, native_message
 from rsud.feeds.timing.sorting import in_time_order
 from rsud.tables import parse_number
 from rsud.telemetry.report import iso_time
-from rsud.topics import Topics
 
 POINT = "trkpt"
 

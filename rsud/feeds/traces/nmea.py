@@ -10,11 +10,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TextIO
 
+from rsud.bus.topics import Topics
 from rsud.config import Config
 from rsud.errors import require
 from rsud.feeds.message import Message, name_of, native_message
 from rsud.telemetry.report import number
-from rsud.topics import Topics
 
 # A logger may write more before and after a sentence. $P... is a maker's own.
 _SENTENCE = re.compile(r"(\$(?!P)[A-Z]{2}(?:RMC|GGA|GLL|GNS|VTG|ZDA),[-+\w.,]*)(\*[0-9A-Fa-f]{2})?", re.ASCII)

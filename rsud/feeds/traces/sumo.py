@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
+from rsud.bus.topics import Topics
 from rsud.config import Config
 from rsud.errors import InputError
 from rsud.feeds.message import Message, native_message
 from rsud.feeds.traces.sumo_location import Location, to_degrees
-from rsud.topics import Topics
 
 _SAMPLE = 5_000  # rows that tell the unit
 _TOO_FAST = 0.01  # units a second: 1 km/s if they were degrees

@@ -8,9 +8,9 @@ import numpy as np
 
 from rsud.config.schema import Feeds
 from rsud.errors import InputError, require
-from rsud.geo import Plane
-from rsud.packed import xml_elements
-from rsud.text import as_text, open_bytes
+from rsud.files.packed import xml_elements
+from rsud.files.text import as_text, open_bytes
+from rsud.numeric.geo import Plane
 
 ToDegrees = Callable[[Any, Any], tuple[Any, Any]]  # from x and y to longitude and latitude; numbers or arrays
 _NOT_PROJ = "!", "-", "."  # no projection, and two that SUMO computes by itself

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from rsud.bus.topics import Topics
 from rsud.config import Config
 from rsud.errors import InputError
 from rsud.feeds.message import Message, NoFeed, native_message
@@ -23,7 +24,6 @@ from rsud.tables import (
     parse_number,
     stream_rows,
 )
-from rsud.topics import Topics
 
 _VEHICLE = "vehid", "vehicle", "veh", "carid", "taxiid", "busid", "deviceid", "device", "stationid"
 _LIKE_A_VEHICLE = (

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from rsud.geo import METRES_PER_DEGREE
+from rsud.numeric.geo import METRES_PER_DEGREE
 from rsud.tables import Column, Reading, Row, quoted
 
 _SAMPLE = 20_000  # rows; enough for each vehicle of a large fleet to come twice

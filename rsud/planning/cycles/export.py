@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rsud.arrays import Floats
+from rsud.numeric.arrays import Floats
 from rsud.planning.cycles.inputs.nodes import Nodes
 from rsud.planning.cycles.ringing import CyclePlan
 from rsud.planning.output import Record, figure, line, write_table

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Floats, Ints
+from rsud.numeric.arrays import Floats, Ints
 
 Measure = Callable[[Ints, Ints], Floats]  # the distances between two arrays of nodes, broadcast
 Progress = Callable[[float], object]

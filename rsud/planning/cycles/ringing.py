@@ -10,16 +10,16 @@ from pathlib import Path
 
 import numpy as np
 
-from rsud.arrays import Ints
 from rsud.config import load_config
 from rsud.errors import InputError, require
+from rsud.files.text import read_text
+from rsud.numeric.arrays import Ints
 from rsud.planning.cycles.inputs.assignment_costs import read_assignment_costs
 from rsud.planning.cycles.inputs.nodes import Nodes, check_size, read_site_nodes
 from rsud.planning.cycles.inputs.tsplib import is_tsplib, read_tsplib
 from rsud.planning.cycles.methods import exact
 from rsud.planning.cycles.model import Model, Progress, costs_of, new_model, rings_of, with_assignment_costs
 from rsud.planning.limits import check_method_and_limits
-from rsud.text import read_text
 
 SECONDS = {"auto": 10.0, "grasp-plm": 300.0, "exact": 300.0}  # each method's default limit
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsud.arrays import Ints
+from rsud.numeric.arrays import Ints
 from rsud.planning.replicas.parts import Part
 
 SAMPLES = 100  # draws of the random rule, whose figures are the mean

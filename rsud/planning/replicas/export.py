@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from rsud.arrays import Floats
 from rsud.errors import require
-from rsud.geo import Plane
+from rsud.numeric.arrays import Floats
+from rsud.numeric.geo import Plane
 from rsud.planning.output import Record, figure, write_table
 from rsud.planning.replicas.network import Network
 from rsud.planning.replicas.placing import ReplicaPlan

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsud.errors import InputError, require, suggest
+from rsud.files.text import read_guessing
 from rsud.planning.replicas.rings import read_stops
 from rsud.tables import (
     POSITION,
@@ -25,7 +26,6 @@ from rsud.tables import (
     read_table,
     without_brackets,
 )
-from rsud.text import read_guessing
 
 MOST_LINKS = 500_000
 _ENDS: Aliases = {

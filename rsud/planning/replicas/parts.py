@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsud.arrays import Floats, Ints
 from rsud.errors import InputError, require
+from rsud.numeric.arrays import Floats, Ints
 from rsud.planning.replicas.network import Network
 
 MOST_PAIRS = 25_000_000  # of a host and a node that it reaches

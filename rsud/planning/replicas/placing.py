@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from rsud.arrays import Ints
 from rsud.errors import InputError
+from rsud.numeric.arrays import Ints
 from rsud.planning.limits import check_method_and_limits
 from rsud.planning.replicas.baselines import Baselines, Figures, figures_of
 from rsud.planning.replicas.network import Network, read_network

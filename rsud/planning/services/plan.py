@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Ints
 from rsud.config import Config
+from rsud.numeric.arrays import Ints
 from rsud.planning.services.inputs.candidates import Candidates
 from rsud.planning.services.inputs.catalog import Catalog
 from rsud.planning.services.inputs.demand import Demand

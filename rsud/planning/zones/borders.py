@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rsud.arrays import Floats, Ints
 from rsud.network.area import Area
 from rsud.network.coverage import Coverage
 from rsud.network.sites import Sites
+from rsud.numeric.arrays import Floats, Ints
 
 _SAMPLES = 200_000
 

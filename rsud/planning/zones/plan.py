@@ -9,10 +9,10 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from rsud.arrays import Floats
 from rsud.config import Config
 from rsud.errors import InputError
 from rsud.network.shapes import Shape
+from rsud.numeric.arrays import Floats
 from rsud.planning.coverage_file import write_coverage
 from rsud.planning.output import Record, figure, write_table, write_whole
 

@@ -7,8 +7,8 @@ hull is a corner where three cells meet. A ring of made-up sites, the ghosts, cl
 
 import numpy as np
 
-from rsud.arrays import Floats, Ints
 from rsud.errors import require
+from rsud.numeric.arrays import Floats, Ints
 
 _GHOST_ANGLES = np.linspace(0, 2 * np.pi, 12, endpoint=False)
 _OUTSKIRTS_M = 2000.0  # the ghosts stand at least this far beyond all reach

@@ -11,12 +11,12 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from rsud.arrays import Floats, Ints
 from rsud.config import Config, load_config
 from rsud.config.schema import Table, Telemetry
 from rsud.errors import InputError
 from rsud.network.area import Area
 from rsud.network.sites import Sites, site_rows, sites_from
+from rsud.numeric.arrays import Floats, Ints
 from rsud.planning.output import Record
 from rsud.planning.zones.borders import lost_share
 from rsud.planning.zones.plan import PlannedZone, Polygon, ZonePlan

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from rsud.arrays import Floats
+from rsud.numeric.arrays import Floats
 from rsud.simulation.report.figures import time_unit
 from rsud.simulation.report.markup import tag
 

@@ -5,9 +5,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from rsud.arrays import Floats
 from rsud.network.drawing import outlines
 from rsud.network.sites import Sites
+from rsud.numeric.arrays import Floats
 from rsud.simulation.ledger import Course, PlaceCounts
 from rsud.simulation.report.figures import counted
 from rsud.simulation.report.markup import key, row, table, tag

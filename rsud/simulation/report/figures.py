@@ -1,6 +1,7 @@
 """Numbers as a reader wants them."""
 
 from rsud.simulation.ledger import Score
+from rsud.simulation.results import GEOFENCE, RSUD, TIMETABLE
 
 _UNITS = (86_400, "days"), (3_600, "h"), (60, "min")
 
@@ -51,3 +52,8 @@ def counted(count: int, thing: str) -> str:
 
 def target_share(score: Score) -> str:
     return "none" if score.target is None else f"{100 * score.target:g}%"
+
+
+def target_cell(score: Score) -> str:
+    """For a table. The other policies are the same whatever the target."""
+    return target_share(score) if score.policy in (RSUD, TIMETABLE, GEOFENCE) else "-"

@@ -4,9 +4,9 @@ from importlib.resources import files
 from xml.etree.ElementTree import Element, tostring
 
 from rsud import __version__
-from rsud.arrays import Floats
 from rsud.config.schema import Rsu
 from rsud.network.sites import Sites
+from rsud.numeric.arrays import Floats
 from rsud.simulation.ledger import Course, Score
 from rsud.simulation.report.charts import timeline
 from rsud.simulation.report.city import city

@@ -4,7 +4,7 @@ from xml.etree.ElementTree import Element
 
 from rsud.simulation.ledger import Score
 from rsud.simulation.report.charts import Axis, plot
-from rsud.simulation.report.figures import covered_share, is_poor, served_share, target_share
+from rsud.simulation.report.figures import covered_share, is_poor, served_share, target_cell, target_share
 from rsud.simulation.report.markup import key, row, table, tag
 from rsud.simulation.report.sentences import settings
 from rsud.simulation.results import ALWAYS_ON, FIXED, GEOFENCE, PAPER, RSUD, TIMETABLE, Results
@@ -75,11 +75,10 @@ def _row(score: Score, most_saved: float | None, with_target: bool) -> Element:
     """With no `most_saved`, no saving is stated."""
     bar = tag("i", style=f"width:{60 * score.saved / (most_saved or 1):.1f}%")
     poorly_covered = is_poor(score.uncovered_seconds, score.vehicle_seconds)
-    has_target = score.policy in (RSUD, TIMETABLE, GEOFENCE)
     element = row(
         score.policy,
         f"{score.gamma:g}",
-        *[target_share(score) if has_target else "-"] * with_target,
+        *[target_cell(score)] * with_target,
         tag("span.poor" if poorly_covered else "span", covered_share(score)),
         "-" if most_saved is None else tag("span.bar", bar, f"{score.saved:.1%}"),
         tag("span.poor" if is_poor(score.unserved, score.judged) else "span", served_share(score)),

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats
 from rsud.network.coverage import Links
 from rsud.network.sites import Sites
+from rsud.numeric.arrays import Flags, Floats
 from rsud.solver.budget import Budget
 from rsud.solver.engine import Engine
 from rsud.solver.problem import Problem

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rsud.arrays import Flags
 from rsud.control.choice.problem import link_costs, vehicles_problem
 from rsud.control.controller import Controller
 from rsud.control.tick import Tick
 from rsud.control.tracking.paths import Visits
+from rsud.numeric.arrays import Flags
 from rsud.simulation.rivals.cover import switched_watts
 from rsud.simulation.rivals.places import Places
 from rsud.solver.budget import Budget

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rsud.arrays import Flags, Floats
 from rsud.network.coverage import Coverage
 from rsud.network.sites import Sites
+from rsud.numeric.arrays import Flags, Floats
 from rsud.simulation.ledger import SENDING_S
 from rsud.simulation.rivals.cover import cheapest_sets, switched_watts
 from rsud.simulation.rivals.history import RADII, History

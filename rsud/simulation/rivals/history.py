@@ -6,10 +6,10 @@ from array import array
 import numpy as np
 from numpy.typing import NDArray
 
-from rsud.arrays import Floats, Ints
 from rsud.control.tracking.paths import Visits
 from rsud.network.coverage import Coverage, Links
 from rsud.network.sites import Sites
+from rsud.numeric.arrays import Floats, Ints
 from rsud.simulation.rivals.places import Places
 
 # The geofence's radii, as multiples of an RSU's range.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints
 from rsud.control.choice.assigning.assignment import assign
 from rsud.control.controller import Controller
 from rsud.control.tick import Tick
 from rsud.control.tracking.paths import Visits
+from rsud.numeric.arrays import Flags, Floats, Ints
 from rsud.simulation.ledger import Ledger
 from rsud.simulation.results import ALWAYS_ON, FIXED, GEOFENCE, PAPER, TIMETABLE
 from rsud.simulation.rivals.fixed import FixedSetChooser

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rsud.arrays import Flags, Ints
 from rsud.control.choice.problem import vehicles_problem
 from rsud.control.controller import Controller
 from rsud.control.tick import Tick
+from rsud.numeric.arrays import Flags, Ints
 from rsud.simulation.rivals.cover import switched_watts
 from rsud.solver.budget import Budget
 from rsud.solver.engine import Engine

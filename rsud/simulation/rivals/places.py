@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rsud.arrays import Floats, Ints, carry_over, lookup
 from rsud.network.coverage import Coverage
+from rsud.numeric.arrays import Floats, Ints, carry_over, lookup
 
 _MOST_PLACES = 200_000
 

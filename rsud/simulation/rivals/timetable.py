@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats
+from rsud.numeric.arrays import Flags, Floats
 from rsud.simulation.rivals.cover import cheapest_sets
 from rsud.simulation.rivals.history import History, hour_of_day
 

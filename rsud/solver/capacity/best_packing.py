@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Indices, Ints
+from rsud.numeric.arrays import Flags, Floats, Indices, Ints
 from rsud.solver.budget import SLICE, Budget
 from rsud.solver.capacity.packing import Packing, improve, new_packing, place
 from rsud.solver.problem import Problem, Solution

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Floats, Indices
-from rsud.jit import inline, inner, kernel
+from rsud.numeric.arrays import Floats, Indices
+from rsud.numeric.jit import inline, inner, kernel
 from rsud.solver.search.bound import Dual, absorb, propose
 from rsud.solver.state.graph import Graph
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Indices, Ints, signed
-from rsud.jit import inline, inner, kernel
+from rsud.numeric.arrays import Flags, Floats, Indices, Ints, signed
+from rsud.numeric.jit import inline, inner, kernel
 from rsud.solver.state.graph import Graph
 
 WORK, QUEUED, MOVED = range(3)  # the counters: links visited, and the lengths of `queue` and `moved`

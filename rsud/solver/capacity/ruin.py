@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Floats, Indices, Ints, signed
-from rsud.jit import inline, inner, kernel
+from rsud.numeric.arrays import Floats, Indices, Ints, signed
+from rsud.numeric.jit import inline, inner, kernel
 from rsud.solver.capacity.packing import (
     MOVED,
     WORK,

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rsud.arrays import Flags
+from rsud.numeric.arrays import Flags
 from rsud.solver.budget import SLICE
 from rsud.solver.problem import Solution
 from rsud.solver.rng import generator

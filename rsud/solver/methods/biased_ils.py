@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rsud.arrays import Flags
+from rsud.numeric.arrays import Flags
 from rsud.solver.methods.savings import paper_graph
 from rsud.solver.problem import Solution
 from rsud.solver.rng import generator

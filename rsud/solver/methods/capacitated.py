@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rsud.arrays import Floats, carry_over
+from rsud.numeric.arrays import Floats, carry_over
 from rsud.solver.budget import SLICE
 from rsud.solver.capacity.best_packing import BestPacking
 from rsud.solver.capacity.knapsack import ascend_packed, new_knapsacks

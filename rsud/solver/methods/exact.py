@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rsud.arrays import Ints
+from rsud.numeric.arrays import Ints
 from rsud.solver.budget import Budget
 from rsud.solver.capacity.best_packing import packed_quickly
 from rsud.solver.methods.savings import savings

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats
+from rsud.numeric.arrays import Flags, Floats
 from rsud.solver.methods.ils import relinked_optima
 from rsud.solver.methods.savings import paper_graph
 from rsud.solver.problem import Outcome, Solution

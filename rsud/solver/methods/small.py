@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Indices, Ints
-from rsud.jit import inner, kernel
+from rsud.numeric.arrays import Flags, Floats, Indices, Ints
+from rsud.numeric.jit import inner, kernel
 from rsud.solver.problem import Solution
 from rsud.solver.rng import Rng
 from rsud.solver.run import Job

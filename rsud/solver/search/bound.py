@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Indices, Ints, signed
-from rsud.jit import inner, kernel
+from rsud.numeric.arrays import Flags, Floats, Indices, Ints, signed
+from rsud.numeric.jit import inner, kernel
 from rsud.solver.state.graph import Graph
 
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.3, 2.0, 1e-4

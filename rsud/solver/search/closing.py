@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rsud.arrays import Floats, Indices, signed
-from rsud.jit import kernel
+from rsud.numeric.arrays import Floats, Indices, signed
+from rsud.numeric.jit import kernel
 from rsud.solver.rng import Rng, geometric
 from rsud.solver.state.graph import Graph
 from rsud.solver.state.savings import Savings, flip

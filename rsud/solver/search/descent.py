@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Indices, Ints, signed
-from rsud.jit import inline, inner, kernel
+from rsud.numeric.arrays import Flags, Floats, Indices, Ints, signed
+from rsud.numeric.jit import inline, inner, kernel
 from rsud.solver.rng import Rng, below, uniform
 from rsud.solver.state.graph import Graph
 from rsud.solver.state.savings import Savings, flip, requeue, saving

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rsud.arrays import Flags, signed
-from rsud.jit import inline, inner, kernel
+from rsud.numeric.arrays import Flags, signed
+from rsud.numeric.jit import inline, inner, kernel
 from rsud.solver.state.graph import Graph
 from rsud.solver.state.savings import Savings, flip, saving
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints, signed, unsigned
-from rsud.jit import kernel
+from rsud.numeric.arrays import Flags, Floats, Ints, signed, unsigned
+from rsud.numeric.jit import kernel
 from rsud.solver.rng import Rng, below
 from rsud.solver.state.graph import Graph
 from rsud.solver.state.savings import Savings, flip, saving

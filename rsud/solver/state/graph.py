@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Indices, Ints
-from rsud.jit import inner, kernel
+from rsud.numeric.arrays import Flags, Floats, Indices, Ints
+from rsud.numeric.jit import inner, kernel
 from rsud.solver.problem import SMALL, Problem
 
 BUCKETS = 512  # of the histograms by which a row is cut off and sorted

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Indices, Ints, signed
-from rsud.jit import kernel
+from rsud.numeric.arrays import Flags, Floats, Indices, Ints, signed
+from rsud.numeric.jit import kernel
 from rsud.solver.budget import Budget
 from rsud.solver.problem import Problem, Solution
 from rsud.solver.state.graph import Graph

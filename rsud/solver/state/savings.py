@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Indices, Ints, signed
-from rsud.jit import inline, inner, kernel
+from rsud.numeric.arrays import Flags, Floats, Indices, Ints, signed
+from rsud.numeric.jit import inline, inner, kernel
 from rsud.solver.state.graph import Graph
 
 

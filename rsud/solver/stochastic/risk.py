@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, offsets
+from rsud.numeric.arrays import Flags, Floats, offsets
 from rsud.solver.problem import Problem, Solution
 from rsud.solver.run import Memory, Risk, Run, SimulatedSolution
 from rsud.solver.state.graph import relaxed_graph

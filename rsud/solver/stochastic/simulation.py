@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rsud.arrays import Floats
+from rsud.numeric.arrays import Floats
 
 _CHUNK = 100_000  # draws between two looks at the clock
 

@@ -10,7 +10,8 @@ from pathlib import Path, PurePath
 from typing import BinaryIO, cast
 
 from rsud.errors import InputError
-from rsud.packed import is_zip, members, open_zip
+from rsud.files.packed import is_zip, members, open_zip
+from rsud.files.text import Decoding, encoding_of, known_encoding, open_bytes, read_whole
 from rsud.tables.formats import parquet
 from rsud.tables.formats.delimited import csv_sheet
 from rsud.tables.formats.json_rows import json_sheets
@@ -18,7 +19,6 @@ from rsud.tables.formats.kml import kml_sheet
 from rsud.tables.formats.sheet import Misfit, Request, Sheet
 from rsud.tables.formats.shp import shapefile_sheet
 from rsud.tables.formats.workbook import workbook_sheets
-from rsud.text import Decoding, encoding_of, known_encoding, open_bytes, read_whole
 
 _SHAPEFILE, _SQLITE, _OLD_EXCEL = b"\0\0\x27\x0a", b"SQLite format 3\0", b"\xd0\xcf\x11\xe0"
 _IN_ARCHIVES = (

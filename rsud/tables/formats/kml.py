@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import IO
 
-from rsud.packed import xml_elements
+from rsud.files.packed import xml_elements
 from rsud.tables.formats.sheet import Feature, Misfit, Sheet, feature_sheet
 
 

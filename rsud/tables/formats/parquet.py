@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from rsud.errors import InputError, require
+from rsud.files.text import LARGEST_FILE
 from rsud.tables.formats.sheet import Sheet
-from rsud.text import LARGEST_FILE
 
 MAGIC = b"PAR1\x15"  # with the start of the first page, as text may begin with PAR1 too
 _BATCH = 4096  # rows

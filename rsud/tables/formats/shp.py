@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Callable, Iterator
 
 from rsud.errors import InputError, require
+from rsud.files.text import Decoding, known_encoding
 from rsud.tables.formats.sheet import Record, Request, Sheet, located, stored_text
-from rsud.text import Decoding, known_encoding
 
 # The code pages that a table's 30th byte can name, but for Windows-1252, which many programs claim falsely.
 _LANGUAGES = {0x13: "cp932", 0x4D: "gbk", 0x4E: "cp949", 0x4F: "cp950", 0x26: "cp866", 0x65: "cp866"}

@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec import Struct, field
 
-from rsud import topics
+from rsud.bus import topics
 from rsud.telemetry.report import Refusal, Report, checked, number
 
 

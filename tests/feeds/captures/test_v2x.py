@@ -12,12 +12,12 @@ from contextlib import suppress
 
 import pytest
 
+from rsud.bus.topics import matches
 from rsud.config import default_config
 from rsud.errors import InputError
 from rsud.feeds.judging import believed_reports
 from rsud.feeds.reader import read_feed
 from rsud.telemetry.decoder import Decoder
-from rsud.topics import matches
 from tests.rig import REPOSITORY, shared
 from tests.telemetry.binary import air
 from tests.telemetry.messages import T, configured

@@ -4,10 +4,10 @@ import msgspec
 import numpy as np
 import pytest
 
-from rsud.cli.check import checked_zone
+from rsud.cli.running.check import checked_zone
 from rsud.config import load_config
 from rsud.errors import InputError
-from rsud.geo import offset
+from rsud.numeric.geo import offset
 from rsud.planning import plan_zones
 from tests.rig import REPOSITORY, place, rsud, write_sites
 

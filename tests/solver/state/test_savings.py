@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rsud.arrays import lookup
+from rsud.numeric.arrays import lookup
 from rsud.solver.budget import Budget
 from rsud.solver.engine import Engine
 from rsud.solver.problem import Problem

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints, offsets
 from rsud.control.tick import Tick
 from rsud.control.world import World
-from rsud.jit import kernel
 from rsud.network.coverage import Grid, Links, spare_m
+from rsud.numeric.arrays import Flags, Floats, Ints, offsets
+from rsud.numeric.jit import kernel
 from rsud.solver.budget import Budget
 from rsud.solver.capacity.best_packing import packed_quickly
 from rsud.solver.problem import Problem

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints, carry_over
 from rsud.control.choice.assigning.assignment import assign, await_relief
 from rsud.control.choice.assigning.roster import Roster
 from rsud.control.rsus.orders import TAKES_OUT, Rule
 from rsud.control.rsus.roadside import Roadside
 from rsud.control.tick import Tick
 from rsud.control.world import World
+from rsud.numeric.arrays import Flags, Floats, Ints, carry_over
 
 _DRAIN_PERIODS = 4  # beyond the wake time: how long an RSU that is pinned off waits for relief
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rsud.arrays import Flags, Ints
 from rsud.control.tracking.fleet import Fleet
-from rsud.jit import kernel
+from rsud.numeric.arrays import Flags, Ints
+from rsud.numeric.jit import kernel
 
 NONE, UNTOLD = -1, -2
 _REFRESH_S = 10.0  # assignments are not retained, so a vehicle that missed one hears it again

@@ -18,7 +18,7 @@ from rsud.control.demand.road_map.lanes import (
 )
 from rsud.control.tracking.paths import AFTER_LAST, AFTER_OUTAGE, BEFORE_FIRST
 from rsud.control.tracking.table import Record, Table
-from rsud.jit import inner, kernel
+from rsud.numeric.jit import inner, kernel
 
 # How far one vehicle's path has been counted: the place, time and lane, and a bit for each patch of that
 # lane that it has crossed. It is never stored.

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rsud.arrays import Floats, Ints
 from rsud.control.tracking.table import Record, Table
-from rsud.jit import inline, inner, kernel
+from rsud.numeric.arrays import Floats, Ints
+from rsud.numeric.jit import inline, inner, kernel
 
 CELL_M, PATCHES_A_SIDE = 32.0, 4
 PATCH_M, PATCHES = CELL_M / PATCHES_A_SIDE, PATCHES_A_SIDE**2

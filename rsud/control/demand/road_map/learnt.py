@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from rsud.arrays import Floats
 from rsud.control.demand.road_map.counting import CURSOR, learn
 from rsud.control.demand.road_map.lanes import COUNTS, DAY_PARTS, LANE, MOST_LANES, keep_lanes, new_roads
 from rsud.control.tracking.table import Table
 from rsud.control.tuning import TUNING
-from rsud.geo import METRES_PER_DEGREE, Plane, wrapped
+from rsud.numeric.arrays import Floats
+from rsud.numeric.geo import METRES_PER_DEGREE, Plane, wrapped
 
 _HOUR_S, _MEMORY_S = 3_600.0, 14 * 86_400.0
 _ELSEWHERE_M = 200_000.0  # a road map this far from the sites is of another town

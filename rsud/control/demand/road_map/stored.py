@@ -13,7 +13,7 @@ from rsud.control.demand.road_map.lanes import COUNTS, KEPT, LANE, MOST_LANES, k
 from rsud.control.demand.road_map.learnt import Learnt
 from rsud.control.tracking.table import Table
 from rsud.errors import InputError
-from rsud.geo import Plane
+from rsud.numeric.geo import Plane
 
 _ROW = np.dtype(KEPT)
 _LARGEST = MOST_LANES * _ROW.itemsize + 10_000  # bytes, unpacked

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from rsud.arrays import Floats, Ints
 from rsud.errors import InputError
+from rsud.numeric.arrays import Floats, Ints
 from rsud.planning.cycles.inputs.nodes import Nodes
 from rsud.tables import Aliases, read_table
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from rsud.arrays import Floats, Ints
 from rsud.config.schema import Rsu, Tables
 from rsud.errors import InputError
-from rsud.geo import METRES_PER_DEGREE
 from rsud.network.sites import COLUMNS, site_rows, sites_from
+from rsud.numeric.arrays import Floats, Ints
+from rsud.numeric.geo import METRES_PER_DEGREE
 from rsud.planning.cycles.model import Measure
 from rsud.tables import Aliases
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from rsud.arrays import Floats, Ints
 from rsud.errors import InputError, suggest
-from rsud.geo import Plane
+from rsud.numeric.arrays import Floats, Ints
+from rsud.numeric.geo import Plane
 from rsud.planning.cycles.inputs.nodes import Nodes, check_size
 from rsud.planning.cycles.model import Measure
 from rsud.tables import parse_number

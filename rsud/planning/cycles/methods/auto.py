@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Floats, Ints
-from rsud.jit import kernel
+from rsud.numeric.arrays import Floats, Ints
+from rsud.numeric.jit import kernel
 from rsud.planning.cycles.model import Model, Progress, cost_of
 from rsud.planning.cycles.moves.descent import descend
 from rsud.planning.cycles.moves.kicks import change_hubs, double_bridge, rebuild_near, transplant

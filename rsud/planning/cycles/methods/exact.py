@@ -9,8 +9,8 @@ import time
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints
 from rsud.errors import require
+from rsud.numeric.arrays import Flags, Floats, Ints
 from rsud.planning.cycles.model import Model, Progress, cost_of, rings_of
 from rsud.solver.mip import Mip
 

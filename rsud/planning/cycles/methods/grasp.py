@@ -9,8 +9,8 @@ import time
 
 import numpy as np
 
-from rsud.arrays import Floats, Ints, signed
-from rsud.jit import inner, kernel
+from rsud.numeric.arrays import Floats, Ints, signed
+from rsud.numeric.jit import inner, kernel
 from rsud.planning.cycles.model import Model, Progress
 from rsud.planning.cycles.moves.rings import (
     Rings,

@@ -1,7 +1,7 @@
 """Local search around the queued nodes: 3-opt within a ring, and moving a site to another ring."""
 
-from rsud.arrays import signed
-from rsud.jit import inline, inner, kernel
+from rsud.numeric.arrays import signed
+from rsud.numeric.jit import inline, inner, kernel
 from rsud.planning.cycles.model import Model
 from rsud.planning.cycles.moves.rings import (
     NO_HUB,

@@ -5,8 +5,8 @@ Each starts from a given site. `scratch` is working space, of twice as many numb
 
 import math
 
-from rsud.arrays import Ints, signed
-from rsud.jit import inline, inner
+from rsud.numeric.arrays import Ints, signed
+from rsud.numeric.jit import inline, inner
 from rsud.planning.cycles.model import Model
 from rsud.planning.cycles.moves.descent import NONE, cheapest_place
 from rsud.planning.cycles.moves.rings import (

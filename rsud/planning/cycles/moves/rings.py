@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints, signed
-from rsud.jit import inline, inner, kernel
+from rsud.numeric.arrays import Flags, Floats, Ints, signed
+from rsud.numeric.jit import inline, inner, kernel
 from rsud.planning.cycles.model import Model
 
 NO_HUB = -1  # of a site that is in no ring

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from rsud.arrays import Floats
 from rsud.config.schema import LONGEST_RANGE_M, Rsu, Tables
 from rsud.errors import suggest
 from rsud.network import sites as rsus
+from rsud.numeric.arrays import Floats
 from rsud.planning.services.inputs.catalog import MOST_BOXES, VEHICLES, Catalog, Service
 from rsud.tables import Row
 

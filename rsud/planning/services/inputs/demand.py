@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Floats, Ints
 from rsud.config.schema import Tables
 from rsud.errors import InputError, suggest
+from rsud.numeric.arrays import Floats, Ints
 from rsud.planning.services.inputs.catalog import Catalog
 from rsud.tables import POSITION, Aliases, Row, Settings, read_table
 

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from rsud.arrays import Floats, Ints
 from rsud.config import Config
 from rsud.config.schema import Table, Tables
 from rsud.control.tracking.absence import SLOWEST_USUAL_S
@@ -17,13 +16,14 @@ from rsud.feeds.judging import believed_reports
 from rsud.feeds.reader import read_feed
 from rsud.feeds.speeds import SpeedCheck
 from rsud.feeds.traces import table
-from rsud.geo import METRES_PER_DEGREE
+from rsud.files.text import encoding_of, open_bytes
 from rsud.network.radio import Services
+from rsud.numeric.arrays import Floats, Ints
+from rsud.numeric.geo import METRES_PER_DEGREE
 from rsud.planning.services.inputs.catalog import VEHICLES, Catalog
 from rsud.planning.services.inputs.demand import DEMAND, MOST_POINTS, Demand, Moment
 from rsud.tables import Aliases, Column, Reading, Settings, reading_of
 from rsud.telemetry.report import Report
-from rsud.text import encoding_of, open_bytes
 
 CELL_M, WINDOW_S = 25.0, 300.0
 MOST_MOMENTS = 1500

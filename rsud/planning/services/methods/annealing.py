@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints, signed
-from rsud.jit import inline, inner, kernel
+from rsud.numeric.arrays import Flags, Floats, Ints, signed
+from rsud.numeric.jit import inline, inner, kernel
 from rsud.planning.limits import share_used_of
 from rsud.planning.services.model.flow import EPOCH, WORK, Flow, load, mount, new_flow, serve, unmount
 from rsud.planning.services.model.problem import Model, sums_by_group

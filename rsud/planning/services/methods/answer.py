@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from rsud.arrays import Ints
+from rsud.numeric.arrays import Ints
 
 Order = tuple[int, ...]  # the numbers of services
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints
+from rsud.numeric.arrays import Flags, Floats, Ints
 from rsud.planning.services.methods.annealing import annealed
 from rsud.planning.services.methods.answer import Answer
 from rsud.planning.services.methods.bound import relax

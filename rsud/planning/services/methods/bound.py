@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Floats, Ints, signed
-from rsud.jit import inner, kernel
+from rsud.numeric.arrays import Floats, Ints, signed
+from rsud.numeric.jit import inner, kernel
 from rsud.planning.services.model.problem import Model, sums_by_group
 from rsud.solver.budget import Budget
 

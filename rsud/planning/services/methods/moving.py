@@ -9,7 +9,7 @@ import functools
 
 import numpy as np
 
-from rsud.arrays import Floats, Ints
+from rsud.numeric.arrays import Floats, Ints
 from rsud.planning.services.inputs.demand import Demand
 from rsud.planning.services.methods.answer import Answer
 from rsud.planning.services.methods.auto import auto

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints
+from rsud.numeric.arrays import Flags, Floats, Ints
 from rsud.planning.services.methods.answer import Answer, Order
 from rsud.planning.services.methods.bound import counting_bound, fewest_boxes_and_sites, rounded_up
 from rsud.planning.services.model.flow import new_flow, slack, without_redundancy

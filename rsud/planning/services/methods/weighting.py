@@ -8,8 +8,8 @@ covering problem"). Here the boxes have capacities, so a loss is known only afte
 
 import numpy as np
 
-from rsud.arrays import signed
-from rsud.jit import inline, inner, kernel
+from rsud.numeric.arrays import signed
+from rsud.numeric.jit import inline, inner, kernel
 from rsud.planning.services.methods.weighting_state import (
     OPEN_SITES,
     STEP,

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints, signed
-from rsud.jit import inline, inner
+from rsud.numeric.arrays import Flags, Floats, Ints, signed
+from rsud.numeric.jit import inline, inner
 from rsud.planning.services.model.flow import Flow, mount, new_flow, unmount
 from rsud.planning.services.model.problem import Model, cost_of
 from rsud.solver.rng import Rng

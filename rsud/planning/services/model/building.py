@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rsud.arrays import Floats, Ints
+from rsud.numeric.arrays import Floats, Ints
 from rsud.planning.services.inputs.candidates import Candidates
 from rsud.planning.services.inputs.demand import Demand
 from rsud.planning.services.model.links import FINEST, Links

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Indices, Ints, signed
-from rsud.jit import inline, inner, kernel
+from rsud.numeric.arrays import Indices, Ints, signed
+from rsud.numeric.jit import inline, inner, kernel
 from rsud.planning.services.model.problem import Model, sums_by_group
 
 PATH_SEARCHES, EPOCH, WORK = range(3)

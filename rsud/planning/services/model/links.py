@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Ints
 from rsud.errors import InputError, require
-from rsud.geo import METRES_PER_DEGREE
 from rsud.network.coverage import Coverage
+from rsud.numeric.arrays import Flags, Floats, Ints
+from rsud.numeric.geo import METRES_PER_DEGREE
 from rsud.planning.services.inputs.candidates import Candidates
 from rsud.planning.services.inputs.demand import Demand
 

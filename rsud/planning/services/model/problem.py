@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Flags, Floats, Indices, Ints, offsets, spans
+from rsud.numeric.arrays import Flags, Floats, Indices, Ints, offsets, spans
 
 
 class Model(NamedTuple):

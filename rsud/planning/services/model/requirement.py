@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Floats, Ints
+from rsud.numeric.arrays import Floats, Ints
 from rsud.planning.services.inputs.demand import Demand
 from rsud.planning.services.model.flow import Flow, new_flow
 from rsud.planning.services.model.problem import Model, sums_by_group

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rsud.cli.common import ConfigFile, positive, printable, progress, say
-from rsud.cli.decode import reasons
+from rsud.cli.traffic.decode import reasons
 
 if TYPE_CHECKING:
     from rsud.feeds.message import Message
@@ -60,7 +60,7 @@ def replay(
 
 def _heard_by(filters: list[str], messages: Iterator["Message"]) -> Iterator["Message"]:
     """The same messages, with a warning at the first one that the daemon would not hear."""
-    from rsud.topics import matches
+    from rsud.bus.topics import matches
 
     for message in messages:
         is_heard = any(matches(pattern, message.topic) for pattern in filters)

@@ -8,7 +8,7 @@ import typer
 from rsud.cli.common import printable
 from rsud.errors import InputError
 
-_STARTER = Path(__file__).parents[1] / "starter"
+_STARTER = Path(__file__).parents[2] / "starter"
 # By name, as a checkout's copy of that folder gathers whatever is tried out in it.
 FILES = (
     "rsud.toml",

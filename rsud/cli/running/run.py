@@ -18,7 +18,7 @@ def run(
     # Until the event loop takes over: nothing is commanded yet, so there is nothing to undo.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    from rsud.cli.check import checked_zone
+    from rsud.cli.running.check import checked_zone
 
     zone = checked_zone(config)
     from rsud.daemon.service import run_daemon

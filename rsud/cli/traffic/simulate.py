@@ -104,7 +104,9 @@ def simulate(
 
         def publish(t: float, topic: str, payload: dict[str, Any]) -> None:
             assert messages_file
-            messages_file.write(msgspec.json.encode({"t": t, "topic": topic, "payload": payload}).decode() + "\n")
+            messages_file.write(
+                msgspec.json.encode({"t": t, "topic": topic, "payload": payload}).decode() + "\n"
+            )
 
         results = play.simulate(
             zone,
@@ -178,7 +180,7 @@ def _summary(results: "Results") -> dict[str, Any]:
 
 
 def _print(results: "Results") -> None:
-    from rsud.simulation.report.figures import covered_share, served_share, target_share
+    from rsud.simulation.report.figures import covered_share, served_share, target_cell
     from rsud.simulation.report.sentences import feed_timing, rivals_as_good, settings
 
     first = results.scores[0]
@@ -199,7 +201,7 @@ def _print(results: "Results") -> None:
         (
             score.policy,
             f"{score.gamma:g}",
-            *[target_share(score)] * results.has_targets,
+            *[target_cell(score)] * results.has_targets,
             covered_share(score),
             f"{score.kwh:.4f}",
             "-" if results.no_saving else f"{score.saved:.1%}",

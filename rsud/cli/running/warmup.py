@@ -9,7 +9,7 @@ def warmup() -> None:
 
     Example: NUMBA_CACHE_DIR=/var/cache/rsud rsud warmup
     """
-    from rsud.jit import cache_folder
+    from rsud.numeric.jit import cache_folder
 
     if (folder := cache_folder()) is None:
         raise RunError("no writable folder for the kernels: set NUMBA_CACHE_DIR to one")

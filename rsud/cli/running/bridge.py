@@ -23,7 +23,7 @@ def bridge(
     from rsud.bridge.settings import clear_text_warning, load_settings
     from rsud.bridge.state_file import StateFile
     from rsud.bus.security import check_secrets
-    from rsud.log import start_logging
+    from rsud.system.log import start_logging
 
     if wake and check:
         raise InputError("--wake and --check do not go together: give one of them")
@@ -57,7 +57,7 @@ def _wake(config: Path) -> None:
     from rsud.bridge.settings import Settings, load_settings
     from rsud.bridge.state_file import StateFile
     from rsud.bridge.wake import wake_all
-    from rsud.log import log, start_logging
+    from rsud.system.log import log, start_logging
 
     try:
         settings, mistake = load_settings(config), None

@@ -55,8 +55,8 @@ async def _listen(config: "Config", seconds: float) -> dict[str, Any]:
     """A retained status may be stale, so only a fresh message shows that the daemon lives."""
     from rsud.bus.codec import decode_object
     from rsud.bus.connection import as_guest, connect
+    from rsud.bus.topics import Topics
     from rsud.bus.wire import Received
-    from rsud.topics import Topics
 
     topics, known, state = Topics(config.zone), asyncio.Event(), dict[str, Any]()
 

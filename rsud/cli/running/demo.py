@@ -84,8 +84,8 @@ async def _drive(
     from rsud.bus.codec import decode_object
     from rsud.bus.connection import connect
     from rsud.bus.playback import play
+    from rsud.bus.topics import Topics
     from rsud.bus.wire import Received
-    from rsud.topics import Topics
 
     topics, online = Topics(config.zone), asyncio.Event()
     with progress("Driving") as show:

@@ -77,7 +77,7 @@ def cache_folder() -> Path | None:
 @functools.cache
 def _fingerprint(module: str) -> str:
     """A digest of a module and all that it imports: numba alone misses edits to callees."""
-    path = Path(__file__).parent.parent.joinpath(*module.split(".")).with_suffix(".py")
+    path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
     source = path.read_text(encoding="utf-8") if path.exists() else ""
     imported = [_fingerprint(name) for name in _IMPORT.findall(source)]
     return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()[:12]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsud.arrays import Floats
+from rsud.numeric.arrays import Floats
 
 METRES_PER_DEGREE = 111_195.0
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from rsud import packed
 from rsud.errors import InputError
-from rsud.packed import members, open_zip, xml_elements
+from rsud.files import packed
+from rsud.files.packed import members, open_zip, xml_elements
 
 PATH = Path("f")
 

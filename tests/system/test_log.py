@@ -6,7 +6,7 @@ import sys
 
 SCRIPT = """
 from rsud.config.schema import Log
-from rsud import log as module
+from rsud.system import log as module
 module.start_logging(Log())
 module.log.info("switch", rsu="a\\n\\x1b[2J")
 for _ in range(50):

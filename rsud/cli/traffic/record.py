@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from rsud.cli.common import ConfigFile, positive, printable, say
-from rsud.cli.decode import reasons
+from rsud.cli.traffic.decode import reasons
 
 
 def record(

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from rsud.errors import InputError
-from rsud.text import LARGEST_FILE
+from rsud.files.text import LARGEST_FILE
 
 MOST_MEMBERS = 10_000
 LARGEST_ELEMENT = 20_000_000  # characters in one XML element that is asked for, or in one tag

@@ -146,9 +146,9 @@ def _ask_locally(path: Path, order: dict[str, object]) -> dict[str, Any] | None:
 async def _ask(path: Path, order: dict[str, object]) -> dict[str, Any]:
     from rsud.bus.codec import ENCODERS, decode_object
     from rsud.bus.connection import as_guest, connect, new_name
+    from rsud.bus.topics import Topics
     from rsud.bus.wire import Received
     from rsud.config import load_config
-    from rsud.topics import Topics
 
     config, name = load_config(path), new_name()
     topics, replies = Topics(config.zone), asyncio.Queue[dict[str, Any]]()

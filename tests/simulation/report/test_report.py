@@ -7,13 +7,13 @@ import re
 import numpy as np
 import pytest
 
+from rsud.bus.topics import Topics
 from rsud.feeds.city import City
 from rsud.feeds.message import native_message
 from rsud.network.zone import load_zone
 from rsud.simulation.play import simulate
 from rsud.simulation.report import render
 from rsud.simulation.report.charts import timeline
-from rsud.topics import Topics
 from tests.daemon.web.parts import MARKUP, fits_the_window
 from tests.network.test_shapes import box, feature, write
 from tests.rig import place, rsud, write_config

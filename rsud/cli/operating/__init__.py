@@ -1,0 +1,1 @@
+"""Commands that ask or order a running daemon."""

@@ -1,0 +1,1 @@
+"""What the numerical code stands on: flat arrays, degrees and metres, and the compiling of kernels."""
