@@ -25,6 +25,7 @@ from rsud.numeric.arrays import Flags, Floats, Ints
 _USUAL_EVERY_S, _UNHEARD_EVERY_S = 10.0, 300.0  # at the most; more often while little has been watched
 _BUSIEST, _FEWEST_VEHICLES = 100.0, 1e-4  # bounds that only keep numbers in range
 _STEADY = 0.9  # a site whose steadiness is above this has traffic all the time
+_THINNED = 0.5  # of the usual vehicles: fewer than this in the whole zone is no mere lull
 _FARTHEST_M = 5_000.0  # beyond the sites' reach, no road is learnt
 
 
@@ -159,7 +160,7 @@ class Demand:
             seconds, self._usual_at = self._watched_s - self._usual_at, self._watched_s
             fade = math.exp(-seconds / config.forecast.memory_s)
             learnt.recent_s *= fade
-            self._sum_flows(fade)
+            self._sum_flows(fade, len(fleet))
             self._count_cells(fleet, seconds, fade)
         if config.control.coverage_target is not None:
             if self._watched_s >= self._unheard_due:
@@ -167,7 +168,7 @@ class Demand:
                 self._follow_new_trips(pace, unix_time)
             self._usual.unheard[:] = self._unheard_s * learnt.trips_per_s(unix_time)
 
-    def _sum_flows(self, fade: float) -> None:
+    def _sum_flows(self, fade: float, vehicles_now: int) -> None:
         usual, grid, recent_s = self._usual, self.world.coverage.grid, max(self.learnt.recent_s, 1.0)
         usual.flow[:] = usual.vehicles[:] = usual.vehicles_in_reach[:] = 0
         usual.extra_wakes[:] *= fade
@@ -175,8 +176,10 @@ class Demand:
         guessed = TUNING.guessed_flow / (1 + (recent_s / (2 * TUNING.young_s)) ** 2)
         guess_roads(self._regions, grid, CELL_M, guessed, usual)
         usual.flow[:] += usual.extra_wakes / max(recent_s, self.world.horizon_s)
+        # A rush that is over is not steady, although it stays in the memory for long.
+        lasting = min(1.0, vehicles_now / max(_THINNED * usual.vehicles.sum(), 1.0))
         # steadiness = n^4 / (n^4 + steady_crowd^4), for n vehicles usually in an RSU's reach
-        busy = np.minimum((usual.vehicles_in_reach / TUNING.steady_crowd) ** 4, _BUSIEST)
+        busy = np.minimum((lasting * usual.vehicles_in_reach / TUNING.steady_crowd) ** 4, _BUSIEST)
         self.steadiness = busy / (1 + busy)
         self._is_young = recent_s < TUNING.young_s
         # While the map is young, no choice is worth keeping, and none is carried out on a busy road.
