@@ -19,6 +19,7 @@ from rsud.control.world import World
 from rsud.numeric.arrays import Flags
 
 _DAY_S = 86_400.0
+_GUESSING_S = 7_200.0  # after a cold start, in which a step grows from half its size
 _CHEAPEST = 1.5  # times an RSU's saving
 _DEAREST = 7.0  # steps above the first price. A step is a factor of e
 _FEWEST_MISSES = 100.0  # vehicle-seconds a step, so that one trip on an empty road is no avalanche
@@ -36,9 +37,10 @@ class Debt(Struct):
     seconds: _Amount = 0.0
 
     def step(self, target: float) -> float:
-        """The misses that raise the price e-fold."""
+        """The misses that raise the price e-fold. At first they are fewer, as the first price is a guess."""
         allowed_a_day = (1 - target) * self.vehicle_seconds / max(self.seconds, 1.0) * _DAY_S
-        return max(TUNING.miss_debt * allowed_a_day, _FEWEST_MISSES)
+        settled_step = max(TUNING.miss_debt * allowed_a_day, _FEWEST_MISSES)
+        return settled_step * min(max(self.seconds / _GUESSING_S, 0.5), 1.0)
 
     def steps(self, target: float) -> float:
         """The logarithm of the price, over the first price.
