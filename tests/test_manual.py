@@ -14,16 +14,17 @@ PAGES = [*REPOSITORY.glob("*.md"), *REPOSITORY.glob("docs/*.md")]
 
 @pytest.mark.timeout(300)
 def test_the_tutorial_ends_in_a_zone_that_runs(rig):
-    """All but its first and last steps, which install. `make test-systemd` covers the last."""
+    """All but its first and last steps, which install it."""
     text = (REPOSITORY / "docs/tutorial.md").read_text()
     steps = text[text.index("\n## 2.") : text.index("\n## 9.")]
     script = "".join(re.findall(r"```sh\n(.*?)```", steps, re.DOTALL))
-    own_links = f"cd mine\nsed -i 's,/tmp/,{rig.folder}/,' bridge.toml\n"
-    script = script.replace("/tmp/", f"{rig.folder}/").replace("cd mine\n", own_links)
+    port = rig.broker().port
+    own_bridge = f"cd mine\nsed -i 's,/tmp/,{rig.folder}/,; s/^port = 1883/port = {port}/' bridge.toml\n"
+    script = script.replace("/tmp/", f"{rig.folder}/").replace("cd mine\n", own_bridge)
     env = {
         "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
         "RSUD_MQTT__HOST": "127.0.0.1",
-        "RSUD_MQTT__PORT": str(rig.broker().port),
+        "RSUD_MQTT__PORT": str(port),
     }
     shell = rig.start(f"cd {rig.folder}\n{script}", command=["bash", "-ec"], env=env)
     assert shell.popen.wait(280) == 0, shell.log.read_text()

@@ -110,6 +110,15 @@ def test_retained_telemetry_is_ignored_and_json_is_a_setting(rig):
     assert max(cycle["vehicles"] for cycle in client.payloads("/cycle")) == 1
 
 
+def test_a_retained_order_is_not_obeyed_again_at_a_start(rig, settle):
+    broker = rig.broker()
+    rig.client(broker).publish("/ctl/order", {"do": "pause"}, retain=True, qos=1).wait_for_publish(10)
+    road = settle(broker=broker)
+    road.client.publish("/ctl/order", {"do": "gamma", "value": 30, "id": "live"})
+    assert [reply["id"] for reply in wait_for(lambda: road.client.payloads("/ctl/reply"))] == ["live"]
+    assert road.client.rsus_on() == {"a"}
+
+
 def test_systemd_is_told_of_readiness_cycles_reloads_and_the_stop(rig, tmp_path_factory):
     address = str(tmp_path_factory.mktemp("n") / "s")
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:

@@ -14,11 +14,11 @@ import pytest
 from tests.rig import ROOT, free_port, rsud, wait_for, write_config
 
 KERNEL = """
-from rsud.network.coverage import _most
+from rsud.network.coverage import _row_maxima
 import numpy as np
 greatest = np.zeros(1)
-_most(np.array([0, 2]), np.array([0, 1], np.uint32), np.array([3.0, 7.0]), greatest)
-print(greatest[0], sum(_most.stats.cache_hits.values()))
+_row_maxima(np.array([0, 2]), np.array([0, 1], np.uint32), np.array([3.0, 7.0]), greatest)
+print(greatest[0], sum(_row_maxima.stats.cache_hits.values()))
 """
 
 
