@@ -30,6 +30,7 @@ from tests.rig import ROOT
 UNSCORED_S = 600  # at the start, while all RSUs are on anyway
 METRES_PER_DEGREE = 111_195
 RANGE_M = defaultdict(lambda: 300, n7=500)
+SCORES = "covered", "claimed", "share on", "most wakes", "CPU s"
 
 
 class Feed(NamedTuple):
@@ -58,16 +59,20 @@ RUNS = [
 class Day:
     """The truth. Each array has a row per vehicle-second, in the order of time."""
 
-    def __init__(self, folder, range_m):
+    def __init__(self, folder, range_m, hours=(0, 24)):
+        self.folder, self.range_m = folder, range_m
         with (folder / "sites.csv").open() as file:
             sites = {row["id"]: (float(row["lat"]), float(row["lon"])) for row in csv.DictReader(file)}
         with gzip.open(folder / "day.csv.gz", "rt") as file:
-            self.ids, *columns = zip(*list(csv.reader(file))[1:], strict=True)
+            rows = list(csv.reader(file))[1:]
+        begin, end = (float(rows[0][1]) + 3600 * hour for hour in hours)
+        self.ids, *columns = zip(*(row for row in rows if begin <= float(row[1]) < end), strict=True)
         self.t, lat, lon, self.speed, self.heading = np.array(columns, float)
         self.degrees = np.column_stack([lat, lon])
         latitude = np.mean([lat for lat, _ in sites.values()])
         self.scale = METRES_PER_DEGREE * np.array([1, np.cos(np.radians(latitude))])
-        near = KDTree(self.degrees * self.scale).query_ball_point(list(sites.values()) * self.scale, range_m)
+        self.sites = {rsu: place * self.scale for rsu, place in sites.items()}  # in metres
+        near = KDTree(self.degrees * self.scale).query_ball_point(list(self.sites.values()), range_m)
         self.in_reach = {rsu: np.array(rows, int) for rsu, rows in zip(sites, near, strict=True)}
 
     def heard_through(self, feed):
@@ -139,24 +144,29 @@ def best_fixed_share(day, target):
     return optimize.milp(is_site * 1.0, constraints=rules, integrality=is_site, bounds=(0, 1)).fun / sites
 
 
-def run(scene, feed, hardware, target):
-    folder = DATA / scene if (DATA / scene).exists() else town(scene)
-    day, commands, keys = Day(folder, RANGE_M[scene]), Commands(), HARDWARE[hardware]
+def play(day, feed, hardware, settings):
+    """The columns of SCORES. `settings` are lines of TOML, and `hardware` has the keys of [rsu]."""
+    commands, keys = Commands(), {**hardware, "range_m": day.range_m}
     with tempfile.TemporaryDirectory() as scratch:
         config = Path(scratch, "rsud.toml")
         config.write_text(
-            f'zone = "test"\nsites = "{folder / "sites.csv"}"\ncontrol.coverage_target = {target}\n'
-            + "".join(f"rsu.{key} = {value}\n" for key, value in {**keys, "range_m": RANGE_M[scene]}.items())
+            f'zone = "test"\nsites = "{day.folder / "sites.csv"}"\n{settings}\n'
+            + "".join(f"rsu.{key} = {value}\n" for key, value in keys.items())
         )
         zone = load_zone(config)
-    messages, began = day.heard_through(FEEDS[feed]), time.process_time()
+    messages, began = day.heard_through(feed), time.process_time()
     claimed = simulate(zone, lambda: messages, [0.0], False, commands.hear).scores[0].covered
     cpu_s = time.process_time() - began
-    covered, on_share, most_wakes = judge(day, commands, keys["wake_s"])
-    fixed = best_fixed_share(day, float(target))
-    return f"{covered:.4f}", f"{claimed:.4f}", f"{on_share:.3f}", f"{fixed:.2f}", most_wakes, round(cpu_s)
+    covered, on_share, most_wakes = judge(day, commands, hardware["wake_s"])
+    return f"{covered:.4f}", f"{claimed:.4f}", f"{on_share:.3f}", most_wakes, round(cpu_s)
+
+
+def run(scene, feed, hardware, target):
+    day = Day(DATA / scene if (DATA / scene).exists() else town(scene), RANGE_M[scene])
+    scores = play(day, FEEDS[feed], HARDWARE[hardware], f"control.coverage_target = {target}")
+    return *scores, f"{best_fixed_share(day, float(target)):.2f}"
 
 
 if __name__ == "__main__":
     rows = [(name, *run(*name.split(","))) for name in sys.argv[1:] or RUNS]
-    print_table(rows, ("day", "covered", "claimed", "share on", "best fixed set", "most wakes", "CPU s"))
+    print_table(rows, ("day", *SCORES, "best fixed set"))
