@@ -39,7 +39,7 @@ class Tuning(NamedTuple):
     extra_rsu: float = 3.0  # the most that one passing need counts for; enough to pay for any RSU
 
     # Steering the price of a miss, and that of a wake.
-    first_miss: float = 0.35  # times 1 / (1 - target): where the price of a miss starts
+    first_miss: float = 0.42  # times 1 / (1 - target): where the price of a miss starts
     aim: float = 0.97  # the share of the allowed misses that is steered for
     miss_debt: float = 0.07  # of a day's allowed misses: owing this much raises their price e-fold
     credit_patience: float = 1.5  # and having so many times as much to spare lowers it e-fold

@@ -19,10 +19,10 @@ from rsud.control.world import World
 from rsud.numeric.arrays import Flags
 
 _DAY_S = 86_400.0
-_GUESSING_S = 7_200.0  # after a cold start, in which a step grows from half its size
+_GUESSING_S = 14_400.0  # after a cold start, in which a step grows from a quarter of its size
 _CHEAPEST = 1.5  # times an RSU's saving
 _DEAREST = 7.0  # steps above the first price. A step is a factor of e
-_FEWEST_MISSES = 100.0  # vehicle-seconds a step, so that one trip on an empty road is no avalanche
+_FEWEST_MISSES = 200.0  # vehicle-seconds a step, so that one trip on an empty road is no avalanche
 
 
 _Amount = Annotated[float, Meta(ge=0, le=1e15)]
@@ -40,7 +40,7 @@ class Debt(Struct):
         """The misses that raise the price e-fold. At first they are fewer, as the first price is a guess."""
         allowed_a_day = (1 - target) * self.vehicle_seconds / max(self.seconds, 1.0) * _DAY_S
         settled_step = max(TUNING.miss_debt * allowed_a_day, _FEWEST_MISSES)
-        return settled_step * min(max(self.seconds / _GUESSING_S, 0.5), 1.0)
+        return settled_step * min(max(self.seconds / _GUESSING_S, 0.25), 1.0)
 
     def steps(self, target: float) -> float:
         """The logarithm of the price, over the first price.
