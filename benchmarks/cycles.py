@@ -1,6 +1,6 @@
 """`rsud plan cycles`: the default beside `exact`, `grasp-plm` and the known tours, with the targets.
 
-Usage: python -m benchmarks.cycles [small] [large] [tours]    (by default all; tours needs ../shared/data)
+Usage: python -m benchmarks.cycles [small] [large] [tours]    (by default all; tours needs TSPLIB)
 
 The paper's random instances are not at hand. These are like them in size and opening cost: points on a
 square of side 1000, with TSPLIB's rounding.
@@ -13,10 +13,11 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.traffic import DATA
 from rsud.cli.common import print_table
 from rsud.planning import plan_cycles
 
-TSPLIB = Path(__file__).resolve().parents[2] / "shared/data/benchmarks/tsplib"
+TSPLIB = DATA / "benchmarks/tsplib"
 COSTS = [(opening, weight) for weight in (1, 0.1) for opening in (1, 250, 1000)]
 
 

@@ -1,15 +1,16 @@
 """`rsud plan replicas`: the default beside the paper's method, `exact` and the baselines.
 
-Usage: python -m benchmarks.replicas [NETWORK ...]    (by default, those in ../shared/data/networks)
+Usage: python -m benchmarks.replicas [NETWORK ...]    (by default, those in the public data)
 """
 
 import sys
 from pathlib import Path
 
+from benchmarks.traffic import DATA
 from rsud.cli.common import print_table
 from rsud.planning import plan_replicas
 
-NETWORKS = Path(__file__).resolve().parents[2] / "shared/data/networks"
+NETWORKS = DATA / "networks"
 LIMITS = {"exact": 20}  # seconds; HiGHS takes minutes on several hundred hosts
 
 

@@ -15,11 +15,12 @@ import tempfile
 import time
 from pathlib import Path
 
+from benchmarks.traffic import DATA
 from rsud.cli.common import print_table
 from rsud.planning import plan_services
 from rsud.planning.services.methods.auto import load_kernels
 
-CAMBRIDGE = Path(__file__).resolve().parents[2] / "shared/data/cambridge"
+CAMBRIDGE = DATA / "cambridge"
 SIDES_M = 500, 700, 400, 900, 600, 300  # from capacity that binds everywhere to range alone
 
 
