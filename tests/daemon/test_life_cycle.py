@@ -4,6 +4,7 @@ import itertools
 import json
 from pathlib import Path
 
+import msgspec
 import pytest
 
 from tests.daemon.virtual import EPOCH
@@ -215,6 +216,22 @@ def test_a_state_file_that_release_0_1_0_wrote_opens_whole(town):
     town.vehicles = {"car": 0, "other": 800}
     town.run(20)
     assert town.rsus_on() == {"a", "b", "d"}
+
+
+def test_a_state_file_of_version_2_opens_whole(town):
+    """Files with these bytes exist, so never change the sample."""
+    content = Path(__file__).with_name("state-version-2.json").read_bytes()
+    (folder := town.folder / "first" / "state").mkdir(parents=True)
+    (folder / "state-test.json").write_bytes(content)
+    saved = json.loads(content)
+    town.now = saved["t"] - EPOCH
+    controller = town.start(control={"coverage_target": 0.99}, rsu={"max_wakes_per_day": 400}).core.controller
+    status = town.run(1).last("/status")
+    assert controller.rsus.wear.wakes.tolist() == [0, 1, 1, 1]  # that of `d` was booked in advance
+    assert controller.rsus.wear.debt.tolist() == [-0.04, 0.96, 0.96, -0.04]
+    assert msgspec.to_builtins(controller.steering.debt) == saved["misses"]
+    assert [status[key] for key in ("pins", "energy")] == [saved["pins"], saved["energy"]]
+    assert list(status["hands_off"]) == ["d"]
 
 
 # A standby.

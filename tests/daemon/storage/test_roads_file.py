@@ -1,6 +1,22 @@
 """What the daemon has learnt survives a restart."""
 
+from pathlib import Path
+
+import pytest
+
+from rsud.control.demand.road_map.stored import read_learnt
 from tests.rig import wait_for
+
+
+def test_a_roads_file_of_version_1_opens_whole():
+    """Two vehicles drove 190 m east. Files with these bytes exist, so never change the sample."""
+    learnt = read_learnt(Path(__file__).with_name("roads-version-1.bin"))
+    lanes = learnt.roads.used
+    assert (learnt.plane.lat, learnt.plane.lon) == pytest.approx((47, 8.007912))
+    assert lanes["passages"].tolist() == [2] * 7
+    assert lanes["metres"].sum() == pytest.approx(2 * 190)
+    assert lanes["exit"][:6, 0].tolist() == [1, 2, 3, 4, 5, 6]
+    assert learnt.hours().sum(axis=0) == pytest.approx([2, 10])
 
 
 def test_the_roads_are_written_at_a_stop_and_read_at_the_next_start(rig, road):
