@@ -119,7 +119,7 @@ def _rings(polygons: Any) -> list[Polygon]:
     """A ring may be open, or cross itself. One of fewer than three corners surrounds nothing."""
     read = [[np.array(ring, np.float64)[:, :2] for ring in rings if len(ring) >= 3] for rings in polygons]
     for ring in (ring for rings in read for ring in rings):
-        if ring.shape[1:] != (2,):
+        if ring.shape[1:] != (2,) or np.isnan(ring).any():  # numpy reads null as NaN
             raise ValueError
         if not (np.abs(ring) <= (180, 90)).all():
             raise InputError("its corners are projected, not degrees: export in WGS 84 (EPSG:4326)")

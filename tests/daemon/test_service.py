@@ -63,7 +63,7 @@ def test_the_status_line_says_what_is_on_or_what_is_wrong(rig, tmp_path_factory)
     with supervisor(tmp_path_factory) as (env, wait_to_hear):
         rig.traffic(rig.client(broker), car=0)
         daemon = rig.daemon(rig.config(broker), env=env)
-        wait_to_hear("STATUS=running: 1 of 4 RSUs on, 1 vehicles")
+        wait_to_hear("STATUS=running: 1 of 4 RSUs on, 1 vehicle")
         (worker,) = daemon.children()
         # A fork shares numba and the kernels; a new interpreter would have some 100 MB of its own.
         assert worker.cmdline() == psutil.Process(daemon.popen.pid).cmdline()

@@ -99,6 +99,7 @@ def test_what_a_gis_writes_is_read(tmp_path):
         (feature("a", [corner[::-1] for corner in box(0, 0, 9, 9)]), "km from its site"),
         (feature("a", box(-90_000, -9, 9, 9)), "reaches 90 km"),
         (feature("a", [[1], [2], [3]]), "not valid GeoJSON"),
+        (feature("a", [[None, 47], [8, 47], [8, 47.001]]), "not valid GeoJSON"),
         ({"properties": {"id": "a"}, "geometry": {"type": "Point", "coordinates": [8, 47]}}, "is a Point"),
     ],
 )

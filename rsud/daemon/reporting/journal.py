@@ -83,11 +83,12 @@ class Journal:
 
     def _status_line(self, cycle: dict[str, Any]) -> str:
         sites = len(self.controller.zone.sites)
+        vehicles = "1 vehicle" if cycle["vehicles"] == 1 else f"{cycle['vehicles']} vehicles"
         parts = {
-            f"{cycle['mode']}: {cycle['rsus_on']} of {sites} RSUs on, {cycle['vehicles']} vehicles": True,
+            f"{cycle['mode']}: {cycle['rsus_on']} of {sites} RSUs on, {vehicles}": True,
             "the broker drops the status, so no RSU sleeps: check its ACL": self.is_status_unheard,
             "no telemetry is heard": self.controller.mode is Mode.SILENT,
-            f"{len(self._faulty)} RSUs are faulty": self._faulty,
+            f"faulty RSUs: {len(self._faulty)}": self._faulty,
             "the coverage target is out of reach": self._target_trouble,
             "dry run": self.dry_run,
         }
