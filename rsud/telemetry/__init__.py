@@ -1,1 +1,1 @@
-"""From bytes to vehicles: `decoder` makes reports, `inbox` keeps the newest, `tracks` judges them."""
+"""From bytes to vehicles: `decoder` makes reports, and `inbox` keeps each vehicle's newest."""

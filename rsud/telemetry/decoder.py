@@ -17,7 +17,7 @@ from rsud.telemetry.formats.custom import Custom
 from rsud.telemetry.report import LARGEST_PAYLOAD, LONGEST_BATCH, LONGEST_ID, Refusal, Report
 from rsud.telemetry.service_classes import ServiceClasses
 
-_DETECTED = Documents([each for family in FORMATS.values() for each in family])
+_ANY_FORMAT = Documents([each for family in FORMATS.values() for each in family])
 _GTFS = Documents(FORMATS["gtfs-rt"])
 _BINARY_STARTS = {"auto": cam.STARTS + bsm.STARTS, "cam": cam.STARTS, "bsm": bsm.STARTS}
 
@@ -26,7 +26,7 @@ class Source(NamedTuple):
     """What a topic says about its messages."""
 
     documents: Documents
-    sender: str | None = None  # on rsud's own topic
+    sender: str | None = None  # the name in the topic, if that is rsud's own telemetry topic
     only: str | None = None  # the one vehicle that the topic can carry
     binary_starts: tuple[bytes, ...] = _BINARY_STARTS["auto"]  # of the bare messages that it takes
 
@@ -42,18 +42,18 @@ class Routes:
         self.filters = list(dict.fromkeys(wanted))
         self._routes = [
             (topics.compile_filter(entry.topic).fullmatch, _documents(entry), entry)
-            for entry in (*config.polled, *on_broker)  # so that no filter takes what is polled
+            for entry in (*config.polled, *on_broker)  # polled first, so no wildcard takes their topics
         ]
 
     def source(self, topic: str) -> Source:
         if topic.startswith("rsud/") and (sender := topics.sender(topic)) is not None:
             is_trusted = self.gateways is None or sender in self.gateways
-            return Source(_DETECTED, sender, None if is_trusted else sender)
+            return Source(_ANY_FORMAT, sender, None if is_trusted else sender)
         for match, documents, entry in self._routes:
             if found := match(topic):
                 only = found[entry.id_wildcard] if entry.id_wildcard else None
                 return Source(documents, None, only, _BINARY_STARTS.get(entry.format, ()))
-        return Source(_DETECTED)
+        return Source(_ANY_FORMAT)
 
 
 class Decoder:
@@ -64,7 +64,10 @@ class Decoder:
     def decode(
         self, topic: str, payload: bytes, source: Source | None = None, received: float = math.nan
     ) -> list[Report] | None:
-        """The usable reports; the rest are counted. None unless the message shows a living feed.
+        """The usable reports; the rest are counted in `refused`.
+
+        None if the message is refused, or all its reports are. An empty batch gives [], since it still
+        shows that the feed is alive.
 
         `received`, in Unix seconds, tells which minute the time in a binary message belongs to.
         """
@@ -113,19 +116,19 @@ def _documents(entry: Telemetry) -> Documents:
     if entry.format == "gtfs-rt":
         gtfs.bindings()  # if the extra is missing, say so now
         return _GTFS
-    return _DETECTED if entry.format == "auto" else Documents(FORMATS[entry.format])
+    return _ANY_FORMAT if entry.format == "auto" else Documents(FORMATS[entry.format])
 
 
 def _items(
     documents: Documents, binary_starts: tuple[bytes, ...], payload: bytes
 ) -> tuple[Callable[[Any, str], Report], Sequence[Any], bool]:
-    """As `_split`, and what that refuses may be a binary message."""
+    """As `_document_items`, but a payload that is no document may be a binary CAM or BSM."""
     # No document starts with so low a byte, and most binary messages do: they are spared the attempt.
     is_binary_first = payload[:1] < b"\t"
     message = binary.unwrap(payload) if binary_starts and is_binary_first else None
     if message is None:
         try:
-            return _split(documents, payload)
+            return _document_items(documents, payload)
         except Refusal:
             if not binary_starts or is_binary_first or (message := binary.unwrap(payload)) is None:
                 raise
@@ -134,27 +137,30 @@ def _items(
     return binary.report, (message,), False
 
 
-def _split(documents: Documents, payload: bytes) -> tuple[Callable[[Any, str], Report], Sequence[Any], bool]:
+def _document_items(
+    documents: Documents, payload: bytes
+) -> tuple[Callable[[Any, str], Report], Sequence[Any], bool]:
     """How to read each item of a payload, the items, and whether they are a batch."""
     if len(payload) > LARGEST_PAYLOAD:
         raise Refusal("oversized")
     try:
         found = documents.split(payload)
     except Refusal:
-        if documents is _GTFS or (documents is _DETECTED and payload.startswith(gtfs.FIRST_BYTE)):
-            return _feed_message(gtfs.report, *gtfs.entities(payload))
+        if documents is _GTFS or (documents is _ANY_FORMAT and payload.startswith(gtfs.FIRST_BYTE)):
+            return _gtfs_items(gtfs.report, *gtfs.entities(payload))
         raise
     if isinstance(found, list):
         return documents.report, found, True
-    if documents in (_DETECTED, _GTFS) and gtfs_json.is_feed_message((found[2] or {}).keys()):
-        return _feed_message(gtfs_json.entity_report, *gtfs_json.entities(content(found)))
+    _, _, top_level = found
+    if documents in (_ANY_FORMAT, _GTFS) and gtfs_json.is_feed_message((top_level or {}).keys()):
+        return _gtfs_items(gtfs_json.entity_report, *gtfs_json.entities(content(found)))
     return documents.report, [found], False
 
 
-def _feed_message(
+def _gtfs_items(
     read: Callable[[Any, Any, str], Report], entities: Sequence[Any], made_at: float
 ) -> tuple[Callable[[Any, str], Report], Sequence[Any], bool]:
-    """The same for GTFS-realtime."""
+    """As `_document_items`, for the entities of a GTFS-realtime feed message."""
     if len(entities) > LONGEST_BATCH:
         raise Refusal("batch_too_long")
     return partial(read, made_at), entities, len(entities) > 1

@@ -12,7 +12,7 @@ from rsud.telemetry.formats import Format
 from rsud.telemetry.report import LONGEST_BATCH, Refusal, Report
 
 Document = tuple[bool, bytes | Raw, dict[str, Raw] | None]  # is it JSON; its bytes; its top level, if known
-_Parsers = tuple[Callable[[Any], Any], Callable[[Any], Any]]  # for msgpack, and for JSON
+_Parsers = tuple[Callable[[Any], Any], Callable[[Any], Any]]  # for msgpack and JSON, so indexed by is_json
 
 _LONG_ARRAY = b"\xdd"  # in msgpack; four bytes of length follow
 _NOT_A_NUMBER = re.compile(rb"(?<=[:,\[])\s*-?(?:NaN|nan|Infinity|inf)(?=\s*[,}\]])")
@@ -22,6 +22,7 @@ def _parsers(kind: Any) -> _Parsers:
     return msgspec.msgpack.Decoder(kind).decode, msgspec.json.Decoder(kind).decode
 
 
+# These parse only the outermost level, and leave its values as bytes.
 _OUTLINE, _TOP_LEVEL = _parsers(dict[str, Raw] | list[Raw]), _parsers(dict[str, Raw])
 _ANYTHING = _parsers(Any)
 
@@ -32,7 +33,7 @@ class Documents:
 
     def split(self, payload: bytes) -> Document | list[Document]:
         """The payload's document, or a list of them if it is a batch."""
-        is_json = payload[:1] < b"\x80"
+        is_json = payload[:1] < b"\x80"  # msgpack's maps and arrays start at 0x80
         if payload[:1] == _LONG_ARRAY and int.from_bytes(payload[1:5]) > LONGEST_BATCH:
             raise Refusal("batch_too_long")
         try:
@@ -67,7 +68,7 @@ def content(document: Document) -> Any:
 
 
 def _mended(payload: bytes) -> bytes:
-    """What senders pass off as JSON: a byte-order mark, a C string's end, a float that is no number."""
+    """Repair what senders pass off as JSON: drop a byte-order mark and final NULs, make NaN and inf null."""
     payload = payload.removeprefix(codecs.BOM_UTF8).rstrip(b"\0")
     lower = payload.lower()
     return _NOT_A_NUMBER.sub(b"null", payload) if b"nan" in lower or b"inf" in lower else payload

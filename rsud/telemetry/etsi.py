@@ -35,7 +35,10 @@ def refuse_roadside_unit(station_type: object) -> None:
 
 
 def of_station(report: Report, station_type: object, role: object = None, special: object = None) -> Report:
-    """Note what kind of vehicle it is. Type and role are numbers or names; `special` is that container."""
+    """Set the report's station type, and whether it is an emergency vehicle.
+
+    Type and role are numbers or names. `special` is the CAM's specialVehicleContainer.
+    """
     if isinstance(station_type, (int, float, str)):
         report.station_type = _TYPES_AS_WRITTEN.get(station_type) or STATION_TYPES.get(
             str(station_type).lower()

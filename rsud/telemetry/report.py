@@ -23,8 +23,8 @@ class Report(Struct, gc=False):
     received: float = 0.0  # on the receiver's clock
     stated_age: float = 0.0  # seconds from the fix to its message, where the format gives both times
     rival: "Report | None" = None  # an earlier one of this cycle, from so far away that one of them is wild
-    # What only CAMs and BSMs have. The decoder makes `t` and `service` of it.
-    stamp: tuple[int, int] | None = None  # Unix milliseconds, modulo the second number
+    # The rest is only in CAMs and BSMs. The decoder derives `t` and `service` from it.
+    stamp: tuple[int, int] | None = None  # (ms, wrap_ms): Unix milliseconds, known only modulo wrap_ms
     station_type: int | None = None
     is_emergency: bool | None = None  # None if this message does not state a role
     uper: bytes | None = None  # the bare binary message, by which its copies are known
@@ -43,7 +43,10 @@ def checked(
     t: float | None,
     service: Any = None,
 ) -> Report:
-    """A report in rsud's units. What is out of range is unknown, which covers most formats' marks for it."""
+    """A report, from values in rsud's units. Raises Refusal if the position is missing, impossible or 0, 0.
+
+    Any other value that is out of range becomes None, which covers most formats' marks for "unavailable".
+    """
     if lat is None or lon is None or not (-90 <= lat <= 90 and -180 <= lon <= 180 and (lat or lon)):
         raise Refusal("no_position")
     return Report(
@@ -63,7 +66,7 @@ def vehicle_id(name: Any) -> Any:
 
 
 def number(value: Any, per_unit: float = 1.0) -> float | None:
-    """A number, or one sent as text, of which `per_unit` make one unit. None for anything else."""
+    """A number, or one sent as text, divided by `per_unit`. None for anything else, or if not finite."""
     if type(value) not in (float, int, str):
         return None
     try:

@@ -14,6 +14,7 @@ _REGIONAL = sequence_of(sequence(8, uper.open_type), 1, 4)
 
 def extent(frame: bytes) -> tuple[int, int]:
     """Where the message of any MessageFrame begins and ends."""
+    # After the two bytes of messageId, the length takes one byte, or two if its top bit is set.
     if (length := int.from_bytes(frame[2:3])) < 0x80:
         return 3, 3 + length
     return 4, 4 + int.from_bytes(frame[2:4]) - 0x8000
@@ -21,6 +22,7 @@ def extent(frame: bytes) -> tuple[int, int]:
 
 def vehicle_of(frame: bytes) -> str:
     start = extent(frame)[0]
+    # The 32 bits of the id follow 3 of flags and 7 of msgCnt, so they end 6 bits short of the sixth byte.
     return f"{int.from_bytes(frame[start + 1 : start + 6]) >> 6 & 0xFFFF_FFFF:08X}"
 
 

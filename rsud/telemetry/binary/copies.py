@@ -7,7 +7,7 @@ from rsud.config import Config
 from rsud.telemetry.recent import Recent
 from rsud.telemetry.report import Report
 
-_LATEST_COPY_S = 3.0
+_COPY_WINDOW_S = 3.0
 _REMEMBERED = 65_536  # messages: that time's worth, at 20,000 a second
 
 
@@ -15,7 +15,7 @@ class Copies:
     def __init__(self, config: Config, refused: Counter[str]) -> None:
         self._refused, self._first_heard = refused, Recent[int, float](_REMEMBERED)
         # A sender that only repeats itself has to get through before its vehicle times out.
-        self._window_s = min(_LATEST_COPY_S, (config.control.vehicle_timeout_s or math.inf) / 2)
+        self._window_s = min(_COPY_WINDOW_S, (config.control.vehicle_timeout_s or math.inf) / 2)
 
     def is_copy(self, message: bytes, only: str | None, now: float) -> bool:
         """Whether this bare message has just been heard. A copy is counted as a repeat.

@@ -9,7 +9,8 @@ ETHER_TYPES = frozenset({_GEONETWORKING, _WSMP, _IPV4, _IPV6, *_VLAN})
 
 SNAP = b"\xaa\xaa\x03\x00\x00\x00"
 _LONGEST_802_3 = b"\x05\xdc"  # up to here, the place of the EtherType holds a length
-_UDP, _IPV6_OPTIONS = 17, (0, 43, 60)
+_UDP = 17
+_IPV6_OPTIONS = 0, 43, 60  # the extension headers hop-by-hop, routing and destination options
 
 
 def ethernet(frame: bytes) -> bytes | None:
@@ -36,7 +37,7 @@ def llc(data: bytes) -> bytes | None:
 
 
 def typed(data: bytes) -> bytes | None:
-    """An EtherType and what it announces."""
+    """For data that starts with an EtherType, perhaps after VLAN tags."""
     at = 0
     while (ether_type := data[at : at + 2]) in _VLAN:
         at += 4
@@ -46,10 +47,11 @@ def typed(data: bytes) -> bytes | None:
 
 
 def ip(packet: bytes) -> bytes | None:
-    if len(packet) < 28:
+    """The data of a UDP datagram in IPv4 or IPv6. Fragments are not put together."""
+    if len(packet) < 28:  # the shortest IPv4 header, and UDP's
         return None
     if packet[0] >> 4 == 4:
-        is_fragment = int.from_bytes(packet[6:8]) & 0x3FFF
+        is_fragment = int.from_bytes(packet[6:8]) & 0x3FFF  # "more fragments", or an offset
         protocol, at = None if is_fragment else packet[9], 4 * (packet[0] & 0x0F)
     elif packet[0] >> 4 == 6:
         protocol, at = packet[6], 40

@@ -10,7 +10,7 @@ _J2735_MESSAGES = *range(18, 64), *range(240, 256)  # MAP is 18 and SPaT 19; the
 
 
 def report(message: bytes, topic: str = "") -> Report:
-    """Of a message that `unwrap` gave. Raises Refusal."""
+    """Decode a bare message, as `unwrap` gives it. Raises Refusal."""
     try:
         found: Report = KINDS[message[:2]].report(message)
     except ValueError:
@@ -35,5 +35,5 @@ def is_frame(data: bytes) -> bool:
 
 
 def is_other(data: bytes) -> bool:
-    """Whether it starts as another message of the same two families does."""
+    """Whether it starts like any J2735 or ETSI message, such as a SPaT or a DENM."""
     return is_frame(data) or (len(data) > 8 and data[0] in _ETSI_VERSIONS and data[1] in _ETSI_MESSAGES)

@@ -65,6 +65,7 @@ def added_alternative(bits: Bits) -> None:
 
 
 def _small_number(bits: Bits) -> int:
+    """X.691's "normally small" number, in its short form only: a zero bit, and then six bits."""
     if (number := bits.take(7)) > 63:
         raise ValueError
     return number

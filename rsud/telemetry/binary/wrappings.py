@@ -27,7 +27,9 @@ _FIRST_BYTES: dict[_Layer, Iterable[int]] = {
     envelopes.hex_text: b"0123456789abcdefABCDEF \t\r\n\"'",
     envelopes.base64_text: (*range(ord("+"), ord("[")), *range(ord("_"), ord("{")), *b" \t\r\n\"'"),
 }
-_LAYERS = [[layer for layer, firsts in _FIRST_BYTES.items() if byte in firsts] for byte in range(256)]
+_LAYERS_BY_FIRST_BYTE = [
+    [layer for layer, firsts in _FIRST_BYTES.items() if byte in firsts] for byte in range(256)
+]
 
 
 def unwrap(payload: bytes, depth: int = 0) -> bytes | None:
@@ -39,7 +41,7 @@ def unwrap(payload: bytes, depth: int = 0) -> bytes | None:
     if is_bare and not has_ether_type:
         return payload
     is_ethernet = has_ether_type or payload.startswith(frames.SNAP, 14)
-    reason, layers = None, () if is_bare else _LAYERS[payload[0]]
+    reason, layers = None, () if is_bare else _LAYERS_BY_FIRST_BYTE[payload[0]]
     for layer in (frames.ethernet, *layers) if is_ethernet else layers:
         try:
             if (content := layer(payload)) and (message := unwrap(content, depth + 1)):
@@ -63,7 +65,7 @@ def is_v2x(payload: bytes) -> bool:
 
 
 def report_in_field(value: object, t: float | None) -> Report:
-    """Of a message in a document, as text or as msgpack's bytes. `t` is the document's own time."""
+    """Decode a CAM or BSM in a document, held as text or as msgpack's bytes. `t` is the document's time."""
     payload = value.encode(errors="replace") if isinstance(value, str) else value
     if not isinstance(payload, bytes):
         raise Refusal("no_position" if value is None else "wrong_type")

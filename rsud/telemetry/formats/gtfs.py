@@ -17,7 +17,7 @@ def bindings() -> ModuleType:
 
 
 @cache
-def _feed_message() -> Any:
+def _feed_message_class() -> Any:
     try:
         return bindings().FeedMessage
     except InputError:
@@ -26,12 +26,12 @@ def _feed_message() -> Any:
 
 def entities(payload: bytes) -> tuple[Sequence[Any], int]:
     """Its entities, and the time at which the message was made, or 0."""
-    if _feed_message() is None:
+    if _feed_message_class() is None:
         raise Refusal("gtfs_extra_missing")
     from google.protobuf.message import DecodeError
 
     try:
-        feed = _feed_message().FromString(payload)
+        feed = _feed_message_class().FromString(payload)
     except (DecodeError, UnicodeDecodeError):
         raise Refusal("undecodable") from None
     if not feed.header.gtfs_realtime_version:  # protobuf takes much that is not a feed message
@@ -53,7 +53,10 @@ def report(made_at: int, entity: Any, topic: str) -> Report:
 
 
 def aged(found: Report, made_at: float) -> Report:
-    """Both times are the sender's, so their difference holds whatever its clock shows."""
+    """Note how old the fix was when its feed message was made.
+
+    Both times are the sender's, so their difference holds whatever its clock shows.
+    """
     if found.t and 0 < made_at - found.t <= _OLDEST_S:
         found.stated_age = made_at - found.t
     return found

@@ -15,7 +15,7 @@ Message = dict
 def is_feed_message(keys: Set[str]) -> bool:
     if "header" not in keys and "Header" not in keys:
         return False
-    return len(keys) == 1 or not {"entity", "entities"}.isdisjoint(map(_spelling, keys))
+    return len(keys) == 1 or not {"entity", "entities"}.isdisjoint(map(_plain_key, keys))
 
 
 def entities(message: Any) -> tuple[list[Any], float]:
@@ -30,12 +30,12 @@ def entities(message: Any) -> tuple[list[Any], float]:
 
 
 def claims(keys: Set[str]) -> bool:
-    plain = set(map(_spelling, keys))
+    plain = set(map(_plain_key, keys))
     return bool(plain & {"vehicle", "tripupdate"}) or plain >= {"position", "trip"}
 
 
 def report(message: Any, topic: str) -> Report:
-    """Of an entity or a vehicle position that comes by itself."""
+    """Read an entity or a vehicle position that comes by itself, outside a feed message."""
     fields = _fields(message)
     entity = {"vehicle": message, "id": fields.get("id")} if "position" in fields else fields
     # Other formats have a key `vehicle` too.
@@ -66,8 +66,8 @@ def _time(fields: dict[str, Any]) -> float | None:
 
 
 def _fields(node: Any) -> dict[str, Any]:
-    return {_spelling(key): value for key, value in node.items()} if isinstance(node, dict) else {}
+    return {_plain_key(key): value for key, value in node.items()} if isinstance(node, dict) else {}
 
 
-def _spelling(key: object) -> str:
+def _plain_key(key: object) -> str:
     return key.replace("_", "").lower() if isinstance(key, str) else ""

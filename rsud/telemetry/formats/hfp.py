@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from rsud.telemetry.report import Refusal, Report, checked, iso_time, number
 
+# The groups: "ongoing" or "upcoming" in v1, the same in v2, and operator/vehicle.
 # v2 has one more level, the event, before the mode of transport.
 _TOPIC = re.compile(r"hfp/(?:v1/[^/]*/([^/]*)|v2/[^/]*/([^/]*)/[^/]*)/[^/]*/([^/]+/[^/]+)")
 

@@ -26,7 +26,7 @@ def claims(keys: Set[str]) -> bool:
 def report(message: Message, topic: str) -> Report:
     if message.kind != "location":
         raise Refusal("other_message")
-    if topics.sender(topic) is not None:
+    if topics.sender(topic) is not None:  # on rsud's own topic, which is not the one that OwnTracks chose
         topic = message.topic if isinstance(message.topic, str) else ""
     name = topic.partition("/")[2] or topic or None
     lat, lon = number(message.lat), number(message.lon)
