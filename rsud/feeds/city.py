@@ -15,8 +15,11 @@ from rsud.numeric.geo import Plane
 
 _ORIGIN = Plane(47.0, 8.0)
 _BLOCK_M, _JITTER_M = 200.0, 35.0
-_WAYS = np.array([[0, 1], [1, 0], [0, -1], [-1, 0]])
-_TRIP_S, _RED_LIGHT, _ACCELERATION = 180.0, 0.25, 2.0
+_DIRECTIONS = np.array([[0, 1], [1, 0], [0, -1], [-1, 0]])  # north, east, south, west; a `way` indexes these
+_MEAN_TRIP_S = 180.0
+_RED_LIGHT_CHANCE = 0.25  # at each junction
+_ACCELERATION = 2.0  # m/s², also when braking
+_JUNCTION_SPEED = 5  # m/s, to which a vehicle brakes
 
 
 class Frame(NamedTuple):
@@ -58,7 +61,7 @@ class City:
         cruise, trips = random.uniform(9, 15, vehicles), np.zeros(vehicles, np.int64)
         for t in itertools.count():
             start = self.junction[*node.T]
-            street = self.junction[*(node + _WAYS[way]).T] - start
+            street = self.junction[*(node + _DIRECTIONS[way]).T] - start
             length = np.hypot(*street.T)
             lat, lon = _ORIGIN.degrees(*(start + street * (along / length)[:, None]).T)
             heading = np.degrees(np.arctan2(*street.T)) % 360
@@ -68,14 +71,16 @@ class City:
                 ids,
                 np.column_stack([lat.round(6), lon.round(6), speed.round(1), heading.round()]).tolist(),
             )
-            limit = np.minimum(cruise, np.sqrt(25 + 2 * _ACCELERATION * (length - along)))
+            limit = np.minimum(cruise, np.sqrt(_JUNCTION_SPEED**2 + 2 * _ACCELERATION * (length - along)))
             speed, wait = np.where(wait > 0, 0, np.minimum(speed + _ACCELERATION, limit)), wait - 1
-            along, trips = along + speed, trips + (random.random(vehicles) < 1 / _TRIP_S)
-            there = np.flatnonzero(along >= length)
-            along[there] -= length[there]
-            node[there] += _WAYS[way[there]]
-            way[there] = self._turn(node[there], way[there], random)
-            wait[there] = (random.random(len(there)) < _RED_LIGHT) * random.integers(2, 20, len(there))
+            along, trips = along + speed, trips + (random.random(vehicles) < 1 / _MEAN_TRIP_S)
+            arrived = np.flatnonzero(along >= length)
+            along[arrived] -= length[arrived]
+            node[arrived] += _DIRECTIONS[way[arrived]]
+            way[arrived] = self._turn(node[arrived], way[arrived], random)
+            wait[arrived] = (random.random(len(arrived)) < _RED_LIGHT_CHANCE) * random.integers(
+                2, 20, len(arrived)
+            )
 
     def messages(self, vehicles: int, seconds: float, topics: Topics) -> Iterator[Message]:
         for frame in itertools.takewhile(lambda frame: frame.t < seconds, self.frames(vehicles)):
@@ -96,10 +101,12 @@ class City:
 
     def _turn(self, node: Ints, way: Ints, random: np.random.Generator) -> Ints:
         """The next street from each junction: most often straight on, or into an avenue, and never back."""
-        ahead = node[:, None] + _WAYS
-        is_avenue = node[:, [0, 1, 0, 1]] % 4 == 1
+        ahead = node[:, None] + _DIRECTIONS
+        is_avenue = node[:, [0, 1, 0, 1]] % 4 == 1  # every fourth street
+        # The weights are for straight on, right, back and left. The 1e-9 keeps a dead end passable.
         liking = (
             np.array([3.0, 1.0, 0.0, 1.0])[(np.arange(4) - way[:, None]) % 4] * (1 + 4 * is_avenue) + 1e-9
         )
         liking *= ((ahead >= 0) & (ahead < self.streets)).all(axis=2)
+        # Dividing by exponential noise picks each direction with a chance in proportion to its liking.
         return np.argmax(liking / random.exponential(size=liking.shape), axis=1)  # type: ignore[no-any-return]

@@ -15,7 +15,7 @@ from rsud.feeds.timing.sorting import in_time_order
 from rsud.telemetry.decoder import Decoder
 
 MOST_FILES = 200_000
-_PAPERS = re.compile(
+_DOCUMENTATION = re.compile(
     r"(?:read_?me|licen[cs]e|copying)\b.*|.*\.(?:md|rst|pdf|html?|docx?|toml)", re.IGNORECASE
 )
 _SAMPLE = 100  # messages, of which one must be usable
@@ -45,7 +45,7 @@ def read_together(
     skipped: Counter[str],
 ) -> Iterator[Message]:
     """In the order of their times, whatever their names. What is no feed is counted and passed over."""
-    files = [file for file in files if not _PAPERS.fullmatch(file.name)]
+    files = [file for file in files if not _DOCUMENTATION.fullmatch(file.name)]
     if len(files) == 1:
         return read(files[0])
     return in_time_order(_one_by_one(path, files, read, config, skipped))

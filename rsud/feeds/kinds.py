@@ -40,7 +40,8 @@ def read_content(
         return gtfs.read_protobuf(path, content, config, skipped)
     if gtfs.is_mosquitto_output(start):
         return gtfs.read_mosquitto_output(path, content, skipped)
-    head = start.decode(encoding_of(start), "surrogateescape" if encoding_of(start)[4] == "8" else "ignore")
+    encoding = encoding_of(start)
+    head = start.decode(encoding, "surrogateescape" if encoding.startswith("utf-8") else "ignore")
     # Above the data there may be comments, or the fence of a code block.
     head = re.sub(r"\A(?:\s*(?:#|//|```).*\n)+", "", re.sub(r"\r\n?", "\n", head)).lstrip()
     if not head:

@@ -22,6 +22,7 @@ def as_new_vehicles(messages: Iterable[Message], config: Config, lap: int) -> It
     decoder, topics, suffix = Decoder(config, Counter()), Topics(config.zone), f".lap{lap}"
 
     def renamed(report: Report) -> str:
+        # A long id loses its start, to leave room for the suffix.
         return str(report.id)[len(suffix) - LONGEST_ID :] + suffix
 
     for message in messages:

@@ -29,12 +29,12 @@ class NoFeed(InputError):
 
 
 def name_of(path: Path) -> str:
-    """For a vehicle that its file does not name."""
+    """The file's name up to its first dot, as the id of a vehicle that the file does not name."""
     return path.name.partition(".")[0][:100] or "feed"
 
 
 def topic_of_file(path: Path, config: Config) -> str:
-    """For messages that have none: that of a sender who may report for others."""
+    """The topic for messages that come without one: that of a sender who may report for others."""
     return Topics(config.zone).telemetry(min(gateways(config) or [name_of(path)]))
 
 

@@ -45,7 +45,7 @@ class _Reader:
 
     def parts(self, path: Path, progress: Callable[[float], object] | None) -> Iterator[Message]:
         """One file, and if it is a recording then its later parts too."""
-        parts, done = [path], 0
+        parts, done = [path], 0  # the list grows during the loop; `done` counts the bytes of finished parts
         for part in parts:
             with open_bytes(part) as (content, file):
                 if part is path and not recording.is_recording(file):

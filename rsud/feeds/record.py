@@ -21,14 +21,14 @@ from rsud.polling.poller import Poller
 from rsud.telemetry.decoder import Routes
 from rsud.telemetry.report import LARGEST_PAYLOAD
 
-_WRITE_EVERY_S = 0.5  # what a power loss costs
-_BROKER = ""  # which is no topic
+_WRITE_EVERY_S = 0.5  # so a power loss costs this much of the recording
+_BROKER = ""  # stands for the broker among the polled sources' topics, none of which is empty
 
 
 async def capture(
     config: Config, recorder: Recorder, seconds: float, skipped: Counter[str], tell: Callable[[str], object]
 ) -> None:
-    """Until the time is up or a signal comes.
+    """Record until the time is up or a signal comes.
 
     The first connection to the broker has to succeed, unless there is a URL to poll.
     """
@@ -48,13 +48,13 @@ async def capture(
             elif not is_output(topic):
                 waiting.append(Message(now, topic, payload))
 
-    def gain(source: str, news: str) -> None:
+    def on_source_up(source: str, news: str) -> None:
         nonlocal has_begun
         has_begun = True
         failing.pop(source, None)
         tell(news)
 
-    def lose(source: str, cause: str) -> None:
+    def on_source_down(source: str, cause: str) -> None:
         if not (has_begun or config.polled):
             raise RunError(cause)
         if source not in failing:
@@ -64,18 +64,19 @@ async def capture(
     async def listen() -> None:
         async with connect(as_guest(config.mqtt), hear) as connection:
             await connection.subscribe(filters)
-            gain(_BROKER, f"Recording {', '.join(filters)} from {connection.address}.")
+            on_source_up(_BROKER, f"Recording {', '.join(filters)} from {connection.address}.")
             await connection.until_lost()
 
     poller = Poller(
         hear,
-        on_failure=lambda entry, cause: lose(entry.topic, f"{entry.topic}: {cause}"),
-        on_answer=lambda entry: gain(
+        on_failure=lambda entry, cause: on_source_down(entry.topic, f"{entry.topic}: {cause}"),
+        on_answer=lambda entry: on_source_up(
             entry.topic, f"Recording {entry.topic}, every {entry.poll_interval:g} s."
         ),
     )
     poller.follow(config.polled)
-    listening = asyncio.create_task(keep_trying(listen, partial(lose, _BROKER)))
+    listening = asyncio.create_task(keep_trying(listen, partial(on_source_down, _BROKER)))
+    # With the broker alone, the time starts to run once it is connected.
     end = time.monotonic() + seconds if config.polled else math.inf
     try:
         while not stop.is_set() and time.monotonic() < end:

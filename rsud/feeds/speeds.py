@@ -1,4 +1,4 @@
-"""A net under every guess at units: a feed's stated speeds should agree with how far its vehicles get."""
+"""A check on every guess at units: a feed's stated speeds should agree with how far its vehicles get."""
 
 import itertools
 import math
@@ -15,8 +15,8 @@ from rsud.telemetry.report import Report
 
 _MOST_MESSAGES, _MOST_VEHICLES, _ENOUGH_STEPS = 200_000, 2000, 2000
 _SHORTEST_STEP_M, _SLOWEST = 8.0, 0.2  # below these, a receiver's noise would show; m/s
-_TOLERATED = 1.7  # the least factor of a unit is that of knots, 1.94. Bends and stops explain less
-# What stated speed over the track's speed comes to, if that column is in that unit.
+_TOLERATED_RATIO = 1.7  # above what bends and stops explain, and below the nearest wrong unit (knots, 1.94)
+# The ratio of the stated speed to the track's speed, if that column is really in that unit.
 _FACTORS = {
     ("speed", "knots"): 1.944,
     ("speed", "mph"): 2.237,
@@ -35,12 +35,13 @@ class SpeedCheck:
         self._decoder = Decoder(config, Counter())
         self._last: dict[str | None, Report] = {}
         self._ratios: list[float] = []
-        self._most = _MOST_MESSAGES
+        self._messages_to_watch = _MOST_MESSAGES
 
     def watching(self, messages: Iterable[Message]) -> Iterator[Message]:
         """Pass the messages on, and look at the first of them."""
         messages = iter(messages)
-        most, self._most = self._most, 0  # a feed that is played again has nothing new
+        # Only the first call looks: a feed that is played again has nothing new.
+        most, self._messages_to_watch = self._messages_to_watch, 0
         for message in itertools.islice(messages, most):
             yield message
             if len(self._ratios) >= _ENOUGH_STEPS:
@@ -62,16 +63,18 @@ class SpeedCheck:
             self._last[report.id] = report
 
     def warning(self, reading: Reading | None) -> str | None:
-        """`reading` is the feed's, if it is a table."""
+        """What to tell the user if the speeds disagree. `reading` is how the feed was read, if a table."""
         if len(self._ratios) < 2:
             return None
         ratio = statistics.median(self._ratios)
-        if 1 / _TOLERATED < ratio < _TOLERATED:
+        if 1 / _TOLERATED_RATIO < ratio < _TOLERATED_RATIO:
             return None
         text = f"the stated speeds are {ratio:.3g} times those of the track"
         (column, unit), factor = min(_FACTORS.items(), key=lambda each: abs(math.log(ratio / each[1])))
         taken = reading and reading.units.get("speed" if column == "speed" else "timestamp")
-        if not 0.8 < ratio / factor < 1.25 or (taken and taken.convert(1) != 1):
+        unit_explains_it = 0.8 < ratio / factor < 1.25
+        is_converted_already = taken and taken.convert(1) != 1
+        if not unit_explains_it or is_converted_already:
             return f"{text}: check the units of the speeds and of the times"
         remedy = (
             reading.setting("units", {column: unit})

@@ -22,7 +22,7 @@ from rsud.telemetry.report import LARGEST_PAYLOAD, Refusal
 
 _HEADER = rb"\n[\x03-\x7f]\n[\x01-\x08]"  # its tag and length, and those of the version that it starts with
 _ALONE, _AFTER_TOPIC = re.compile(_HEADER), re.compile(rb"(?<=[^\s] )" + _HEADER)
-_ENTITY = b"\x12"
+_ENTITY = b"\x12"  # the tag of an entity
 
 
 def is_protobuf(start: bytes) -> bool:
@@ -49,7 +49,7 @@ def read_protobuf(path: Path, content: BinaryIO, config: Config, skipped: Counte
 
 
 def topic_for(path: Path, config: Config) -> str:
-    """Where no sender may report for others, it has to be one outside rsud/."""
+    """The topic for a file's feed messages. If no sender may report for others, it is one outside rsud/."""
     return "gtfs-rt" if gateways(config) == frozenset() else topic_of_file(path, config)
 
 
@@ -76,7 +76,7 @@ def _pieces(path: Path, content: BinaryIO, header: re.Pattern[bytes]) -> Iterato
         if at >= len(buffer):
             return
         if found := header.search(buffer, at, at + LARGEST_PAYLOAD // 2):
-            start, end = found.start(), _end(buffer, found.start())
+            start, end = found.start(), _end_of_message(buffer, found.start())
         else:  # whole lines only, as the last may be a topic
             start = end = buffer.rfind(b"\n", at, at + LARGEST_PAYLOAD // 4) + 1 or at + LARGEST_PAYLOAD // 4
         if end - start > LARGEST_PAYLOAD:
@@ -88,8 +88,8 @@ def _pieces(path: Path, content: BinaryIO, header: re.Pattern[bytes]) -> Iterato
         at = end
 
 
-def _end(buffer: bytes, start: int) -> int:
-    """Of the feed message there. It lies beyond the buffer if the message is cut off."""
+def _end_of_message(buffer: bytes, start: int) -> int:
+    """Where the feed message at `start` ends. That is beyond the buffer if the message is cut off."""
     at = start
     while at == start or (buffer[at : at + 1] == _ENTITY and at - start <= LARGEST_PAYLOAD):
         length, size = 0, 0  # a varint: seven bits a byte, the lowest first

@@ -17,31 +17,33 @@ _TIME = re.compile(
     r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:[.,]\d+)?Z?(?:[+-]\d\d:?\d\d)?|\d+[.,]\d+|\d{9,})[ \t]+(?=\S)"
 )
 # A topic may hold spaces, so it ends only where a payload begins: JSON, or a msgpack map or array.
-_BINARY = "[\udc80-\udc9f\udcdc\udcde]"
-_PAYLOAD = re.compile(rf'[ \t](?=\{{\s*(?:["}}]|$)|\[\s*(?:[{{\]]|$)|{_BINARY})')
-_IS_BINARY = re.compile(_BINARY).match
+# The text is read with surrogateescape, so a byte such as 0x80 shows as U+DC80.
+_MSGPACK_START = "[\udc80-\udc9f\udcdc\udcde]"
+_PAYLOAD_START = re.compile(rf'[ \t](?=\{{\s*(?:["}}]|$)|\[\s*(?:[{{\]]|$)|{_MSGPACK_START})')
+_IS_MSGPACK = re.compile(_MSGPACK_START).match
 _GOES_ON = re.compile(r'[\s"{}\[\],]').match  # a further line of indented JSON
 # Most lines are like this, and need none of the care below: Unix seconds, a plain topic, and ASCII JSON.
-_USUAL = re.compile(r'(\d{1,10}\.\d+) ([!-z]+) (\{"[ -~]*\})\r?\n', re.ASCII).fullmatch
+_USUAL_LINE = re.compile(r'(\d{1,10}\.\d+) ([!-z]+) (\{"[ -~]*\})\r?\n', re.ASCII).fullmatch
 _COMMENT = re.compile(r"\s*(?:$|#|// |```)").match
 
 
 def is_output(head: str) -> bool:
+    """Whether an early line has a payload's start, or what looks like a topic with something after it."""
     return any(
-        _PAYLOAD.search(line) or re.match(r"(?:\S+ )?[^\s,;]*/[^,;]* \S", line)
+        _PAYLOAD_START.search(line) or re.match(r"(?:\S+ )?[^\s,;]*/[^,;]* \S", line)
         for line in head.split("\n", 50)[:50]
     )
 
 
 def read_mosquitto(text: TextIO, skipped: Counter[str]) -> Iterator[Message]:
-    has_times = None
+    has_times = None  # until the first clear line shows whether lines start with a time
     for first, *rest in _entries(text):
-        if has_times and not rest and (usual := _USUAL(first)):
+        if has_times and not rest and (usual := _USUAL_LINE(first)):
             yield Message(float(usual[1]), usual[2], usual[3].encode())
             continue
         time = _TIME.match(first) if has_times is not False else None
         line = first[time.end() :] if time else first
-        found = _PAYLOAD.search(line)
+        found = _PAYLOAD_START.search(line)
         topic, gap, payload = (
             (line[: found.start()], " ", line[found.end() :]) if found else line.partition(" ")
         )
@@ -51,7 +53,7 @@ def read_mosquitto(text: TextIO, skipped: Counter[str]) -> Iterator[Message]:
         if has_times is None and (time or found):
             has_times = time is not None
         t = receive_time(time[1]) if time else UNTIMED
-        yield Message(t, _mended(topic), _payload("".join([payload, *rest])))
+        yield Message(t, _as_unicode(topic), _payload("".join([payload, *rest])))
 
 
 def _entries(text: TextIO) -> Iterator[list[str]]:
@@ -69,7 +71,11 @@ def _entries(text: TextIO) -> Iterator[list[str]]:
             if lines:
                 yield lines
             lines, size, unpacker = [line], len(line), None
-            if not line.isascii() and (found := _PAYLOAD.search(line)) and _IS_BINARY(line, found.end()):
+            if (
+                not line.isascii()
+                and (found := _PAYLOAD_START.search(line))
+                and _IS_MSGPACK(line, found.end())
+            ):
                 unpacker, binary = msgpack.Unpacker(), line[found.end() :]
         if unpacker and _is_whole(unpacker, binary):
             unpacker = None
@@ -79,7 +85,7 @@ def _entries(text: TextIO) -> Iterator[list[str]]:
 
 def _is_whole(unpacker: msgpack.Unpacker, line: str) -> bool:
     """Whether a msgpack payload ends with this line."""
-    unpacker.feed(_raw(line))
+    unpacker.feed(_original_bytes(line))
     try:
         unpacker.skip()
     except msgpack.OutOfData:
@@ -90,16 +96,17 @@ def _is_whole(unpacker: msgpack.Unpacker, line: str) -> bool:
 
 
 def _payload(text: str) -> bytes:
-    if not _IS_BINARY(text):
+    if not _IS_MSGPACK(text):
         text = text.strip()
-        return b"" if text == "(null)" else _mended(text).encode()
-    raw, unpacker = _raw(text), msgpack.Unpacker()
+        return b"" if text == "(null)" else _as_unicode(text).encode()
+    raw, unpacker = _original_bytes(text), msgpack.Unpacker()
     return raw[: unpacker.tell()] if _is_whole(unpacker, text) else raw
 
 
-def _raw(text: str) -> bytes:
+def _original_bytes(text: str) -> bytes:
     return text.encode(errors="surrogateescape")
 
 
-def _mended(text: str) -> str:
-    return text if text.isascii() else _raw(text).decode(errors=WINDOWS)
+def _as_unicode(text: str) -> str:
+    """Bytes that were not UTF-8 are read as Windows-1252."""
+    return text if text.isascii() else _original_bytes(text).decode(errors=WINDOWS)

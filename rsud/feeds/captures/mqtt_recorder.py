@@ -14,6 +14,7 @@ from rsud.feeds.message import Message
 from rsud.feeds.timing.dates import receive_time
 from rsud.telemetry.report import LARGEST_PAYLOAD
 
+# A row's last four cells: QoS, retain, time and pause. The group is the separator.
 _ROW_END = re.compile(
     r'([,;\t]) *"?[012](?:[.,]0)?"?\1 *"?(?:true|false)"?\1 *"?\d[\d.,e+]*"?\1 *"?[\d.,e+-]+"?\1* *$',
     re.I | re.M,

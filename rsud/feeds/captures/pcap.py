@@ -19,7 +19,7 @@ _PCAP = {
     for order in "<>"
 }
 _SECTION = b"\n\r\r\n"  # the type of pcapng's first block, in either byte order
-_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
+_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}  # by a section's byte-order magic
 _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 1, 2, 3, 6  # block types
 _RESOLUTION, _OFFSET = 9, 14  # an interface's options for its times
 _LARGEST_RECORD = 1 << 24
@@ -32,7 +32,7 @@ _LINKS: dict[int, Callable[[bytes], bytes | None]] = {
     113: lambda frame: frames.typed(frame[14:]) or frames.llc(frame[16:]),  # Linux's "any" interface
     276: lambda frame: frames.typed(frame[:2] + frame[20:]) or frames.llc(frame[20:]),  # its version 2
     **dict.fromkeys((0, 108), lambda frame: frames.ip(frame[4:])),  # BSD's loopback
-    **dict.fromkeys((12, 14, 101, 228, 229), frames.ip),
+    **dict.fromkeys((12, 14, 101, 228, 229), frames.ip),  # raw IP
     **dict.fromkeys(range(147, 163), lambda frame: frame),  # for private use, and so told from their content
 }
 
@@ -80,20 +80,23 @@ def read_capture(path: Path, file: BinaryIO, topic: str, skipped: Counter[str]) 
 
 
 def _pcap(file: BinaryIO, order: str, per_second: float) -> Iterator[_Packet]:
-    link_type = struct.unpack(order + "16xI", _read(file, 20))[0] & 0xFFFF  # the other bits tell of checksums
-    while header := _next(file, 16):
+    # The header's last field has the link type in its low half. The other bits tell of checksums.
+    link_type = struct.unpack(order + "16xI", _read_exactly(file, 20))[0] & 0xFFFF
+    while header := _next_record_start(file, 16):
         seconds, parts, size, _ = struct.unpack(order + "4I", header)
-        yield _Packet(seconds + parts / per_second, link_type, _read(file, size))
+        yield _Packet(seconds + parts / per_second, link_type, _read_exactly(file, size))
 
 
 def _pcapng(file: BinaryIO) -> Iterator[_Packet]:
-    """After the first block's type. Each section has its own byte order and interfaces."""
+    """The first block's type has been read already. Each section has its own byte order and interfaces."""
     order, interfaces = "<", list[_Interface]()
-    for start in itertools.chain([_SECTION + _read(file, 8)], iter(lambda: _next(file, 12), b"")):
+    for start in itertools.chain(
+        [_SECTION + _read_exactly(file, 8)], iter(lambda: _next_record_start(file, 12), b"")
+    ):
         if start[:4] == _SECTION:
             order, interfaces = _ORDERS[start[8:]], []
         kind, size = struct.unpack_from(order + "II", start)
-        block = start + _read(file, size - 12)
+        block = start + _read_exactly(file, size - 12)
         if block[-4:] != block[4:8]:  # the size comes again at the end
             raise ValueError
         body = block[8:-4]
@@ -117,17 +120,17 @@ def _interface(body: bytes, order: str) -> _Interface:
             per_second = (2 if is_binary else 10) ** exponent
         elif option == _OFFSET:
             (offset_s,) = struct.unpack_from(order + "q", body, at + 4)
-        at += 4 + size + -size % 4
+        at += 4 + size + -size % 4  # a value is padded to a multiple of four bytes
     return _Interface(struct.unpack_from(order + "H", body)[0], per_second, offset_s)
 
 
-def _next(file: BinaryIO, size: int) -> bytes:
+def _next_record_start(file: BinaryIO, size: int) -> bytes:
     """The start of the next record, or nothing at the file's end."""
     first = file.read(1)
-    return first and first + _read(file, size - 1)
+    return first and first + _read_exactly(file, size - 1)
 
 
-def _read(file: BinaryIO, size: int) -> bytes:
+def _read_exactly(file: BinaryIO, size: int) -> bytes:
     if not 0 <= size <= _LARGEST_RECORD:
         raise ValueError
     if len(data := file.read(size)) < size:

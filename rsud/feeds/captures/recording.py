@@ -17,8 +17,9 @@ from rsud.telemetry.report import LARGEST_PAYLOAD
 
 NAME, VERSION = "rsud-recording", 1
 _HEADER: bytes = msgpack.packb([NAME, VERSION])
-_MAGIC = _HEADER[:-1]
-_GZIP, _GZIP_BITS = b"\x1f\x8b", 31
+_MAGIC = _HEADER[:-1]  # without the version
+_GZIP = b"\x1f\x8b"
+_GZIP_BITS = 31  # zlib's wbits for a stream with a gzip header
 _CHUNK, _BUFFER = 1 << 14, 1 << 25
 
 
@@ -32,7 +33,7 @@ class Recorder:
         self._part = _next_part(path)
         self._file: BinaryIO | None = None
         self._deflater: zlib._Compress | None = None
-        self._written = False  # whether this part has a message
+        self._part_has_message = False
 
     def write(self, messages: Iterable[Message]) -> None:
         """When this returns, the messages are on the disk."""
@@ -40,11 +41,11 @@ class Recorder:
         try:
             file = self._file or self._open()
             for message in messages:
-                if self._written and file.tell() >= self.rotate_bytes:
+                if self._part_has_message and file.tell() >= self.rotate_bytes:
                     self.close()
                     file = self._open()
                 self._append(file, pack(message))
-                self._written = True
+                self._part_has_message = True
                 self.count += 1
             if self._deflater:
                 file.write(self._deflater.flush(zlib.Z_SYNC_FLUSH))
@@ -68,7 +69,7 @@ class Recorder:
         except OSError as error:
             raise InputError(f"{path}: cannot write it ({error.strerror}): check the folder") from error
         self.files.append(path)
-        self._part, self._written = self._part + 1, False
+        self._part, self._part_has_message = self._part + 1, False
         self._deflater = zlib.compressobj(wbits=_GZIP_BITS) if self.compress else None
         self._append(file, _HEADER)
         return file
@@ -83,6 +84,7 @@ def _sync(file: BinaryIO) -> None:
 
 
 def _next_part(path: Path) -> int:
+    """The number of the part to write next; 0 is `path` itself."""
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: it is not a plain file: name one to record into")
     later = later_parts(path)
@@ -119,7 +121,9 @@ def read_recording(path: Path, file: BufferedReader, skipped: Counter[str]) -> I
     try:
         for n, record in enumerate(_records(file, skipped)):
             match record:
-                case [float() | int() as t, str(topic), bytes(payload), *_] if n:
+                case [float() | int() as t, str(topic), bytes(payload), *_] if (
+                    n
+                ):  # record 0 must be the header
                     count += 1
                     yield Message(t, topic, payload)
                 case [str(name), version] if name == NAME:  # again where files were joined
@@ -134,15 +138,16 @@ def read_recording(path: Path, file: BufferedReader, skipped: Counter[str]) -> I
 
 def _records(file: BufferedReader, skipped: Counter[str]) -> Iterator[object]:
     unpacker = msgpack.Unpacker(max_buffer_size=_BUFFER, max_array_len=16, max_map_len=16)
-    is_packed, chunks, size, whole = file.peek(2)[:2] == _GZIP, _Chunks(file), 0, 0
-    for chunk in _inflated(chunks) if is_packed else chunks:
+    is_gzipped, chunks, size, whole = file.peek(2)[:2] == _GZIP, _Chunks(file), 0, 0
+    for chunk in _inflated(chunks) if is_gzipped else chunks:
         unpacker.feed(chunk)
         size += len(chunk)
         for record in unpacker:
             whole = unpacker.tell()
             yield record
-    if whole < size and not is_packed and 0 < chunks.zeros <= LARGEST_PAYLOAD:
-        # The zeros are a payload's own only if it ends with the file.
+    if whole < size and not is_gzipped and 0 < chunks.zeros <= LARGEST_PAYLOAD:
+        # Zeros at the file's end were held back, as a power loss leaves them. But a payload may end in
+        # zeros too: they are its own if they complete the last message exactly.
         unpacker.feed(bytes(chunks.zeros))
         match record := next(unpacker, None):
             case [_, _, bytes()] if unpacker.tell() == size + chunks.zeros:
@@ -160,7 +165,7 @@ def _check_version(path: Path, version: object) -> None:
 
 
 class _Chunks:
-    """A file's bytes, without the `zeros` at its end."""
+    """A file's bytes, without the zero bytes at its end. Once it is read, `zeros` says how many those are."""
 
     def __init__(self, file: BufferedReader) -> None:
         self.file, self.zeros = file, 0

@@ -11,8 +11,8 @@ from rsud.telemetry.binary import bsm, envelopes, is_v2x, messages, report_in_fi
 from rsud.telemetry.report import LARGEST_PAYLOAD, Refusal
 
 _COMMENT = "#", "//", "```"
-_LONGEST_FRAME = 4 + 0x7FFF
-_TELLING = 12_000  # characters of a line: they hold its first message, and end at a whole byte
+_LONGEST_FRAME = 4 + 0x7FFF  # bytes: messageId and length, and the most that the length can state
+_TELLING_CHARACTERS = 12_000  # of a line: they hold its first message, and end at a whole byte
 
 
 def is_raw(start: bytes) -> bool:
@@ -35,7 +35,7 @@ def read_raw(file: BinaryIO, topic: str, skipped: Counter[str]) -> Iterator[Mess
 
 
 def has_text(head: str) -> bool:
-    starts = (_payload(line)[:_TELLING] for line in head.split("\n", 50)[:50])
+    starts = (_payload(line)[:_TELLING_CHARACTERS] for line in head.split("\n", 50)[:50])
     return _is_one_message(head) or any(map(is_v2x, starts))
 
 
@@ -57,6 +57,7 @@ def _is_one_message(text: str) -> bool:
 
 
 def _is_whole(text: str) -> bool:
+    """Whether it decodes as a CAM or BSM, even one that is then refused for what it says."""
     try:
         report_in_field(_payload(text), None)
     except Refusal as refusal:

@@ -12,17 +12,19 @@ from rsud.telemetry.decoder import Decoder
 
 _SET_BACK_S = 30.0  # a step back that is shorter is disorder, not a change of the clock
 _LEAP_S = 3_600.0  # a longer step forward is a fault of the sender, not a pause
-_SAMPLE, _ENOUGH = 1_000, 5  # messages, and steps back among them, that show a file to run newest first
+_SAMPLE = 1_000  # messages that are looked at, to tell whether a file runs newest first
+_FEWEST_STEPS_BACK = 5  # among those, if it does
 
 _Stamped = tuple[Message, str | None, float | None]  # with its first report's vehicle and time
 
 
 def timed(messages: Iterator[Message], config: Config) -> Iterator[Message]:
+    """The messages, each with a time, and none earlier than the one before."""
     if (first := next(messages, None)) is None:
         return
     messages = itertools.chain([first], messages)
     if first.is_timed:
-        yield from _steady(messages)
+        yield from _never_running_back(messages)
         return
     stamped = _stamped(messages, Decoder(config, Counter()))
     sample = list(itertools.islice(stamped, _SAMPLE))
@@ -31,10 +33,11 @@ def timed(messages: Iterator[Message], config: Config) -> Iterator[Message]:
     if _is_newest_first(sample):
         yield from in_time_order(message._replace(t=start if t is None else t) for message, _, t in stamped)
     else:
-        yield from _by_senders(stamped, start, config.control.period_s)
+        yield from _by_senders_clocks(stamped, start, config.control.period_s)
 
 
-def _steady(messages: Iterable[Message]) -> Iterator[Message]:
+def _never_running_back(messages: Iterable[Message]) -> Iterator[Message]:
+    """A short step back waits at the latest time. After a long one, all later times are shifted to go on."""
     now, shift = -math.inf, 0.0
     for message in messages:
         if math.isfinite(t := message.t + shift):
@@ -57,12 +60,13 @@ def _is_newest_first(sample: list[_Stamped]) -> bool:
         if t is not None:
             back, forth = back + (t < last.get(vehicle, t)), forth + (t > last.get(vehicle, t))
             last[vehicle] = t
-    return back >= max(_ENOUGH, 2 * forth)
+    return back >= max(_FEWEST_STEPS_BACK, 2 * forth)
 
 
-def _by_senders(stamped: Iterable[_Stamped], now: float, period: float) -> Iterator[Message]:
+def _by_senders_clocks(stamped: Iterable[_Stamped], now: float, period: float) -> Iterator[Message]:
     """Follow each sender's clock from where it joins. One that has none, or leaps, reports once a period."""
-    senders: dict[str, tuple[float, float]] = {}  # the feed's time at its last message, and less its own
+    # For each: the feed's time at its last message, and the shift from its own clock to the feed's.
+    senders: dict[str, tuple[float, float]] = {}
     shift = 0.0
     for message, vehicle, t in stamped:
         if vehicle is not None:

@@ -8,12 +8,13 @@ from rsud.tables import Unit, parse_number
 from rsud.telemetry.report import iso_time
 
 _MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
-_CLOCK = re.compile(
+_TIME_OF_DAY = re.compile(
     r"(?:^|[\sT,])(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
     r"\s*(?:Z|UTC|GMT)?\s*(?:([+-])(\d\d):?(\d\d)?)?$",
     re.IGNORECASE,
 )
 _DAY_S = 86_400
+_LATEST_S = 1e11  # Unix seconds, a little after the year 5000
 _UNITS = Unit("s"), Unit("ms", 1, 1e3), Unit("us", 1, 1e6), Unit("ns", 1, 1e9)
 
 
@@ -31,7 +32,7 @@ def _unix(number: float) -> float:
 
 def _unit_by_size(number: float) -> Unit:
     """No trace is from after the year 5000, so a greater number counts milli-, micro- or nanoseconds."""
-    return next((unit for unit in _UNITS if abs(number) < 1e11 * unit.over), _UNITS[-1])
+    return next((unit for unit in _UNITS if abs(number) < _LATEST_S * unit.over), _UNITS[-1])
 
 
 class Dates:
@@ -40,37 +41,40 @@ class Dates:
     def __init__(self, day_first: bool | None) -> None:
         self.day_first = day_first
         self.unit: Unit | None = None  # of the last time that was a number
-        self._last, self._days = 0.0, 0
+        self._last_time_of_day, self._midnights_passed = 0.0, 0
 
     def seconds(self, text: str, stated: Unit | None = None) -> float:
         """`stated` is the unit of a number. Raises ValueError with the cause and the remedy."""
         stated = stated if stated and stated.convert(1) != 1 else None  # seconds may be meant loosely
-        if not stated and re.fullmatch(r"20\d{12}", text):
+        if not stated and re.fullmatch(r"20\d{12}", text):  # YYYYMMDDhhmmss
             text = f"{text[:8]}T{text[8:]}"
         elif (number := parse_number(text)) is not None:
-            if re.fullmatch(r"\d[.,]\d{1,5}E\+(?:09|1\d)", text):
+            if re.fullmatch(r"\d[.,]\d{1,5}E\+(?:09|1\d)", text):  # such as 1.76985E+09
                 raise ValueError(
                     "a spreadsheet has rounded it: format the column as a number, and save again"
                 )
-            self.unit = stated if stated and abs(stated.convert(number)) < 1e11 else _unit_by_size(number)
+            self.unit = (
+                stated if stated and abs(stated.convert(number)) < _LATEST_S else _unit_by_size(number)
+            )
             return self.unit.convert(number)
-        seconds = iso_time(text) if len(text) > 10 else None
-        if seconds is None and (clock := _CLOCK.search(text)):
-            seconds = self._spelled(text[: clock.start()], clock)
+        seconds = iso_time(text) if len(text) > 10 else None  # a date alone is no time
+        if seconds is None and (clock := _TIME_OF_DAY.search(text)):
+            seconds = self._from_date_and_clock(text[: clock.start()], clock)
         if seconds is None:
             raise ValueError("write seconds, or a date and time such as 2026-01-31T08:00:00Z")
         return seconds
 
-    def _spelled(self, date: str, clock: re.Match[str]) -> float | None:
+    def _from_date_and_clock(self, date: str, clock: re.Match[str]) -> float | None:
         hours, minutes, seconds, half, sign, zone_hours, zone_minutes = clock.groups()
         hour = int(hours) % 12 + 12 * (half.lower() == "p") if half else int(hours)
         time = 3600 * hour + 60 * int(minutes) + (parse_number(seconds or "0") or 0.0)
         if not date:  # a time of day alone, which starts again at midnight
-            self._days += (time < self._last - _DAY_S / 2) - (
-                time > self._last + _DAY_S / 2 and self._days > 0
-            )
-            self._last = time
-            return time + self._days * _DAY_S
+            if time < self._last_time_of_day - _DAY_S / 2:
+                self._midnights_passed += 1
+            elif time > self._last_time_of_day + _DAY_S / 2 and self._midnights_passed > 0:
+                self._midnights_passed -= 1  # a row out of order, from before the last midnight
+            self._last_time_of_day = time
+            return time + self._midnights_passed * _DAY_S
         if (day := self._day(date)) is None or hour > 24 or int(minutes) > 59:
             return None
         try:
@@ -94,7 +98,7 @@ class Dates:
             return year, months[0], numbers[0]
         first, second, _ = numbers
         if self.day_first is None and first != second:
-            if max(first, second) <= 12 and "." not in date:
+            if max(first, second) <= 12 and "." not in date:  # with dots, the day is usually first
                 raise ValueError("its day and month read two ways: set feeds.day_first to true or false")
             self.day_first = second <= 12
         return (year, second, first) if self.day_first else (year, first, second)

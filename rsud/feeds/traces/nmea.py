@@ -41,23 +41,23 @@ def is_nmea(head: str) -> bool:
 
 
 def read_nmea(path: Path, text: TextIO, config: Config, skipped: Counter[str]) -> Iterator[Message]:
-    topics, fixes = Topics(config.zone), _placed(_fixes(_sentences(path, text, skipped)), skipped)
+    topics, fixes = Topics(config.zone), _with_position(_fixes(_sentences(path, text, skipped)), skipped)
     sample = list(itertools.islice(fixes, _SAMPLE))
-    now = next((_dated(fix) for fix in sample if fix.day), sample[0].clock if sample else 0.0)
+    now = next((_unix_time(fix) for fix in sample if fix.day), sample[0].clock if sample else 0.0)
     for fix in itertools.chain(sample, fixes):
         # With no date, it is the nearest moment at which the clock shows that time.
-        now = _dated(fix) if fix.day else fix.clock + _DAY_S * round((now - fix.clock) / _DAY_S)
+        now = _unix_time(fix) if fix.day else fix.clock + _DAY_S * round((now - fix.clock) / _DAY_S)
         yield native_message(
             topics, now, fix.vehicle, lat=fix.lat, lon=fix.lon, speed=fix.speed, heading=fix.heading
         )
 
 
-def _dated(fix: _Fix) -> float:
+def _unix_time(fix: _Fix) -> float:
     assert fix.day
     return (fix.day - date(1970, 1, 1)).days * _DAY_S + fix.clock
 
 
-def _placed(fixes: Iterator[_Fix], skipped: Counter[str]) -> Iterator[_Fix]:
+def _with_position(fixes: Iterator[_Fix], skipped: Counter[str]) -> Iterator[_Fix]:
     """A receiver that has no position may not know the date either."""
     for fix in fixes:
         if fix.lat is None or fix.lon is None:
@@ -67,7 +67,7 @@ def _placed(fixes: Iterator[_Fix], skipped: Counter[str]) -> Iterator[_Fix]:
 
 
 def _sentences(path: Path, text: TextIO, skipped: Counter[str]) -> Iterator[tuple[str, Any]]:
-    """Each with its vehicle."""
+    """Each parsed sentence, after its vehicle: the topic in front of it, or else the file's name."""
     nmea, name, has_checksums = require("pynmeagps", "files"), name_of(path), False
     errors = nmea.NMEAParseError, nmea.NMEAMessageError, nmea.NMEATypeError, ValueError, OverflowError
     for line in iter(partial(text.readline, _LONGEST_LINE), ""):

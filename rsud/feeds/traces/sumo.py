@@ -36,7 +36,7 @@ def read_fcd(path: Path, elements: Iterator[tuple[int, Element]], config: Config
 def messages_of(
     path: Path, fixes: Iterator[Fix], config: Config, locations: list[Location]
 ) -> Iterator[Message]:
-    """`locations` are the file's own. They stand above its first fix, and are known once that is read."""
+    """`locations` has the file's own <location>s. Reading `fixes` fills it: they precede the first fix."""
     topics, unproject = Topics(config.zone), None
     sample = list(itertools.islice(fixes, _SAMPLE))
     if _in_metres(placed := [fix for fix in sample if math.isfinite(fix.x + fix.y)]):

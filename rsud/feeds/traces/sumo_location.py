@@ -21,14 +21,21 @@ class Location:
         self.path, self.line, self.attributes = path, line, attributes
 
     def projection(self, first: tuple[float, float] | None = None) -> ToDegrees | None:
-        """`first` is a position of the file. It shows whether --fcd-output.utm has left out the offset."""
+        """The way from the network's metres to degrees; None if it has no PROJ projection.
+
+        `first` is a position of the file. It shows whether --fcd-output.utm has left out the offset.
+        """
         if (parameters := self.attributes.get("projParameter", "!")) in _NOT_PROJ:
             return None
         pyproj = require("pyproj", "files")
         try:
             proj = pyproj.Proj(parameters)
             east, north, *_ = map(float, self.attributes.get("netOffset", "0,0").split(","))
-            if first and not self._holds(*first) and self._holds(first[0] + east, first[1] + north):
+            if (
+                first
+                and not self._is_in_boundary(*first)
+                and self._is_in_boundary(first[0] + east, first[1] + north)
+            ):
                 east = north = 0.0
         except (RuntimeError, ValueError) as error:
             raise InputError(
@@ -37,7 +44,7 @@ class Location:
             ) from error
         return lambda x, y: proj(x - east, y - north, inverse=True)
 
-    def _holds(self, x: float, y: float) -> bool:
+    def _is_in_boundary(self, x: float, y: float) -> bool:
         """Within a kilometre, as lanes lie beside the lines that the boundary encloses."""
         if not (boundary := self.attributes.get("convBoundary")):
             return False

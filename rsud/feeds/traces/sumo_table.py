@@ -15,6 +15,7 @@ from rsud.feeds.traces.sumo import Fix, messages_of, seconds, unusable
 from rsud.tables import parse_number
 
 _NEEDED, _OPTIONAL = ["time", "id", "x", "y"], ["speed", "angle", "type", "lane", "edge"]
+# A row that starts with a time as SUMO writes it: 0.00, or 00:00:00.
 _FIRST_STEP = re.compile(r'"?(?:\d{1,7}[.,]\d\d+|(?:\d+:)?\d\d:\d\d:\d\d(?:\.\d+)?)"?[,;\t|]')
 _SEPARATORS, _TITLE_ROWS = ";,\t|", 30
 
@@ -33,13 +34,16 @@ def columns_in(header: Sequence[str]) -> dict[str, str]:
 
 
 def is_sumos(header: Sequence[str]) -> bool:
-    """Beyond doubt: any table may have the first four names of the plain header."""
+    """Whether the header alone proves it SUMO's. Any table may start with time, id, x and y."""
     columns = columns_in(header)
     return bool(columns) and (columns["time"].lower() != "time" or list(header[4:6]) == ["angle", "type"])
 
 
 def separator_in(head: str) -> str | None:
-    """Of SUMO's CSV. Any table may have its plain header, so then the first row must look like SUMO's too."""
+    """The separator, if this is SUMO's CSV.
+
+    Any table may have SUMO's plain header (time, id, x, y), so then the first row must look like SUMO's too.
+    """
     lines = head.split("\n", _TITLE_ROWS)[:_TITLE_ROWS]
     for (line, below), separator in itertools.product(itertools.pairwise([*lines, ""]), _SEPARATORS):
         header = [cell.strip('" ') for cell in line.split(separator)]

@@ -32,9 +32,11 @@ _LIKE_A_VEHICLE = (
     "(?:trajectory|traj|track|trace|trip|journey|ride|session) ?(?:f?id|no|nr|num|number|name)?",
     ".+ id",
 )
-_WHOSE = "gps|gnss|utc|local|unix|epoch|base|fix|position|location|vehicle|event|log|record|report|elapsed"
+_TIME_PREFIX = (
+    "gps|gnss|utc|local|unix|epoch|base|fix|position|location|vehicle|event|log|record|report|elapsed"
+)
 _LIKE_A_TIME = (
-    f"(?:(?:{_WHOSE}) ?)?(?:date ?)?time(?: ?stamp)?(?: (?:utc|gmt|local|unix|epoch|iso))?",
+    f"(?:(?:{_TIME_PREFIX}) ?)?(?:date ?)?time(?: ?stamp)?(?: (?:utc|gmt|local|unix|epoch|iso))?",
     "(?:recorded|measured|reported|observed|captured|created) ?at(?: ?time)?|utc",
 )
 COLUMNS: Aliases = {
@@ -52,7 +54,8 @@ COLUMNS: Aliases = {
 }  # fmt: skip
 _REQUIRED = "timestamp", "lat", "lon"
 _NO_POSITION = 900_000_001, 1_800_000_001
-_SPREADSHEET_DAYS = 30_000, 70_000  # its numbers for the days from 1982 to 2091
+_SPREADSHEET_DAYS = 30_000, 70_000  # a spreadsheet's numbers for the days from 1982 to 2091
+_SHORT_STEP_DAYS = 0.005  # about seven minutes; as seconds, it would be too short a step between two fixes
 
 
 def has_header(head: str, config: Config) -> bool:
@@ -95,10 +98,11 @@ def _messages(fixes: Iterable[Fix], config: Config) -> Iterator[Message]:
     topics, first = Topics(config.zone), None
     for vehicle, (row, t, lat, lon) in with_vehicles(fixes):
         first = first or (vehicle, t)
+        first_vehicle, first_t = first
         if (
-            vehicle == first[0]
+            vehicle == first_vehicle
             and _SPREADSHEET_DAYS[0] < t < _SPREADSHEET_DAYS[1]
-            and 0 < abs(t - first[1]) < 0.005
+            and 0 < abs(t - first_t) < _SHORT_STEP_DAYS
             and not row.reading.taken["timestamp"].unit
         ):
             raise row.error(
@@ -119,6 +123,7 @@ def _fixes(path: Path, rows: Iterable[Row], config: Config, readings: list[Readi
         t, lat, lon = _time(row, dates), row.optional_number("lat"), row.optional_number("lon")
         if count == 1:
             readings.append(row.reading)
+            # Tell the unit that the times turned out to have. Dates have none.
             row.reading.units.pop("timestamp")
             row.reading.units |= {"timestamp": dates.unit} if dates.unit else {}
         # V2X says "no position" by 900000001 and 1800000001, which may have been scaled to degrees.
@@ -128,7 +133,7 @@ def _fixes(path: Path, rows: Iterable[Row], config: Config, readings: list[Readi
     if not count:
         raise InputError(f"{path}: it has a header and no rows: export it again")
     if first_stray and strays > count / 4:  # fewer are bad fixes, and are counted as such
-        first_stray.position()
+        first_stray.position()  # raises, with the likely cause
 
 
 def _heading(row: Row) -> float | None:
@@ -139,11 +144,11 @@ def _heading(row: Row) -> float | None:
 
 def _time(row: Row, dates: Dates) -> float:
     text, unit = row.text("timestamp"), row.reading.taken["timestamp"].unit
-    if unit and unit.over > 1:
+    if unit and unit.over > 1:  # finer than seconds, so 1,500 may well have a thousands mark
         text, mark = row.without_unit("timestamp"), "." if row.reading.has_decimal_commas else ","
         if re.fullmatch(rf"[1-9]\d{{0,2}}[{mark}]\d{{3}}", text):
             raise row.error(f"the time is {text!r}, which reads two ways: write it with no thousands mark")
-    if row.text("date") and ":" in text[:3]:
+    if row.text("date") and ":" in text[:3]:  # a time of day, whose date has a column of its own
         text = f"{row.text('date').removesuffix('T00:00:00')} {text}"  # a workbook's dates have a time
     try:
         return dates.seconds(text, unit)

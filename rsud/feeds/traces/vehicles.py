@@ -10,7 +10,7 @@ from rsud.numeric.geo import METRES_PER_DEGREE
 from rsud.tables import Column, Reading, Row, quoted
 
 _SAMPLE = 20_000  # rows; enough for each vehicle of a large fleet to come twice
-_VAGUE = "id", "name"
+_VAGUE_HEADERS = "id", "name"
 _JUMP_M, _FASTEST = 100.0, 80.0  # as the daemon judges a fix; m/s
 _MOST_JUMPS = 0.2  # of a real track's steps
 _MOST_REMEMBERED = 500_000  # ids
@@ -30,11 +30,11 @@ def with_vehicles(fixes: Iterable[Fix]) -> Iterator[tuple[str, Fix]]:
         return
     reading = sample[0].row.reading
     is_set = "vehicle_id" in reading.named
-    column = reading.taken.get("vehicle_id") if is_set else _best(sample, reading)
+    column = reading.taken.get("vehicle_id") if is_set else _best_id_column(sample, reading)
     reading.take_id("vehicle_id", column or Column("the file's name"))
     remedy = f"{reading.found()}. To name the vehicles' column, {reading.setting('columns', {'id': '...'})}"
     if column is None:
-        if not is_set and _steps(sample, None) < 0:
+        if not is_set and _plausible_steps(sample, None) < 0:
             reading.warn(
                 "no_id", f"it has no id, yet its rows jump about as if from several vehicles. {remedy}"
             )
@@ -57,19 +57,22 @@ def with_vehicles(fixes: Iterable[Fix]) -> Iterator[tuple[str, Fix]]:
         )
 
 
-def _best(sample: list[Fix], reading: Reading) -> Column | None:
+def _best_id_column(sample: list[Fix], reading: Reading) -> Column | None:
     """The first column that makes tracks of the rows, unless a header leaves no doubt."""
     columns = reading.candidates.get("vehicle_id", [])
-    if not columns or not (columns[0].is_guess or columns[0].header.lower() in _VAGUE):
+    if not columns or not (columns[0].is_guess or columns[0].header.lower() in _VAGUE_HEADERS):
         return next(iter(columns), None)
-    steps = [_steps(sample, reading.keys[column.number]) for column in columns]
+    steps = [_plausible_steps(sample, reading.keys[column.number]) for column in columns]
     if max(steps) > 0:
         return next(column for column, count in zip(columns, steps, strict=True) if 2 * count >= max(steps))
-    return None if columns[0].is_guess and _steps(sample, None) > 0 else columns[0]
+    return None if columns[0].is_guess and _plausible_steps(sample, None) > 0 else columns[0]
 
 
-def _steps(sample: list[Fix], key: str | None) -> int:
-    """How many steps a vehicle could have made, if this cell named it. It is -1 if many are jumps."""
+def _plausible_steps(sample: list[Fix], key: str | None) -> int:
+    """How many steps from fix to fix a vehicle could have driven, if the column `key` named the vehicles.
+
+    With no `key`, all rows are one vehicle's. It is -1 if many steps are jumps, or many ids are empty.
+    """
     tracks = defaultdict[str, list[tuple[float, float, float]]](list)
     for row, t, lat, lon in sample:
         if lat and lon:
