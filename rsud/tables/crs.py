@@ -46,6 +46,7 @@ class Conversion:
         return lon, lat
 
     def is_meant_for(self, x: float, y: float) -> bool:
+        """Whether the point lies in or near the system's area of use, which may cross the 180th meridian."""
         lon, lat = self.degrees(x, y)
         if self._area is None or not math.isfinite(lon + lat):
             return math.isfinite(lon + lat)

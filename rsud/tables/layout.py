@@ -18,15 +18,16 @@ _GARBLED = re.compile(r"[\xa1-\xff]{5}|(?:[¢-¦¨¬¯±-¶\xb8¹¼-¿ƒ†‡�
 
 
 def lack(sheet: Sheet, sample: Sequence[Cells], wanted: Wanted) -> tuple[int, bool]:
-    """How far a line is from being the header: the columns that it must have and lacks, then the id."""
-    named = _named(sheet.header, wanted)
+    """How far a line is from being the header: how many needed columns it lacks, and whether it has no id."""
+    named = _named_columns(sheet.header, wanted)
     absent = sum(bool(text) for text in wanted.columns.values()) - len(named)
     has_id = wanted.id in wanted.aliases and bool(_candidates(sheet.header, wanted.id, wanted, named))
     return absent + len(missing(sheet, sample, wanted)), not has_id
 
 
 def missing(sheet: Sheet, sample: Sequence[Cells], wanted: Wanted) -> list[str]:
-    named = _named(sheet.header, wanted)
+    """The required columns that the sheet lacks. A position in any form counts as both lat and lon."""
+    named = _named_columns(sheet.header, wanted)
     has_position = "lat" in wanted.required and any(sources(sheet, sample, named))
     return [
         name
@@ -36,14 +37,14 @@ def missing(sheet: Sheet, sample: Sequence[Cells], wanted: Wanted) -> list[str]:
 
 
 def _own_name(key: str, wanted: Wanted) -> str | None:
-    """A setting may call a column by any name that a header may, such as `id` or `time`."""
+    """rsud's name for the column that a setting's key means. A key may be any alias, such as `time`."""
     if key == "position" and "lat" in wanted.aliases:
         return key
     known = (name for name, others in wanted.aliases.items() if plain(key) in (plain(name), *others))
     return next(known, None)
 
 
-def _named(header: Sequence[str], wanted: Wanted) -> dict[str, Column]:
+def _named_columns(header: Sequence[str], wanted: Wanted) -> dict[str, Column]:
     """The columns that the settings name, and the header has."""
     named = {}
     for key, text in wanted.columns.items():
@@ -55,6 +56,7 @@ def _named(header: Sequence[str], wanted: Wanted) -> dict[str, Column]:
 
 
 def _candidates(header: Sequence[str], name: str, wanted: Wanted, named: dict[str, Column]) -> list[Column]:
+    """The columns that may be `name`, best first. A setting for it leaves only the one that it names."""
     if any(_own_name(key, wanted) == name for key in wanted.columns):
         return [named[name]] if name in named else []
     found = candidates(header, name, wanted.aliases)
@@ -72,7 +74,7 @@ class Layout:
         self.reading = reading = Reading(path, wanted.section, sheet.name, sheet.header)
         for kind, text in sheet.warnings.items():
             reading.warn(kind, text)
-        self._named = _named(sheet.header, wanted)
+        self._named_columns = _named_columns(sheet.header, wanted)
         self._check(sample)
         reading.named = {name for key in wanted.columns if (name := _own_name(key, wanted))}
         self._units_row = sample[0] if sample and self._is_units_row(sample[0]) else None
@@ -85,13 +87,14 @@ class Layout:
         own = {each.number: name for name, each in reading.taken.items()}
         if self.positions and self.positions.source.is_one_cell:
             del own[self.positions.source.lat.number]
+        # A column that is not taken keeps its header as its key, unless that would pass for one of rsud's.
         others = (text.lower() for text in sheet.header)
         reading.keys = [
             own.get(number, f"other {key}" if key in wanted.aliases else key)
             for number, key in enumerate(others)
         ]
         # The rows of JSON or KML need not all use the same name for a thing.
-        self._spares = [
+        self._fallback_columns = [
             (name, column.number)
             for name, columns in reading.candidates.items()
             for column in columns[1:]
@@ -99,6 +102,7 @@ class Layout:
         ]
 
     def _check(self, sample: Sequence[Cells]) -> None:
+        """Raise if a setting names no known column, or the sheet lacks one that is needed."""
         reading, settings = self.reading, self.wanted.settings
         for part, keys in ("columns", settings.columns), ("units", settings.units):
             for key in keys:
@@ -111,14 +115,14 @@ class Layout:
         if self.sheet.is_guessed():
             found += f" (if those look garbled, {self._name_the_encoding()})"
         for key, text in self.wanted.columns.items():
-            if text and _own_name(key, self.wanted) not in self._named:
+            if text and _own_name(key, self.wanted) not in self._named_columns:
                 raise Misfit(
                     f"{reading.path}: no column {quoted(text)}: "
                     f"correct tables.{reading.section}.columns.{key}. {found}"
                 )
         if absent := missing(self.sheet, sample, self.wanted):
-            figures = sum(text.lstrip("-")[:1].isdigit() for text in self.sheet.header)
-            if 2 * figures > len(self.sheet.header) and not settings.columns:
+            numeric_cells = sum(text.lstrip("-")[:1].isdigit() for text in self.sheet.header)
+            if 2 * numeric_cells > len(self.sheet.header) and not settings.columns:
                 names = dict.fromkeys([self.wanted.id, *self.wanted.required])
                 setting = reading.setting("columns", {name: n for n, name in enumerate(names, 1)}, "add one")
                 raise Misfit(
@@ -137,26 +141,28 @@ class Layout:
                 parse_unit(cells.get(column.number, "")[:40], quantity)
                 for name in self.wanted.aliases
                 if (quantity := quantity_of(name))
-                for column in _candidates(self.sheet.header, name, self.wanted, self._named)
+                for column in _candidates(self.sheet.header, name, self.wanted, self._named_columns)
             )
         )
 
     def _take_position(self, sample: Sequence[Cells]) -> None:
         found = [
             Source(self._with_unit("lat", each.lat), self._with_unit("lon", each.lon))
-            for each in sources(self.sheet, sample, self._named)
+            for each in sources(self.sheet, sample, self._named_columns)
         ]
         self.positions = Positions(found, self.sheet, sample, self.wanted, self.reading)
         for name in POSITION:
-            self._refuse_twins(name, self.reading.taken[name])
+            self._refuse_duplicates(name, self.reading.taken[name])
 
     def _take(self, name: str, sample: Sequence[Cells]) -> None:
         reading, header = self.reading, self.sheet.header
         used = {column.number for column in reading.taken.values()}
         found = [
-            each for each in _candidates(header, name, self.wanted, self._named) if each.number not in used
+            each
+            for each in _candidates(header, name, self.wanted, self._named_columns)
+            if each.number not in used
         ]
-        if len(found) > 1:
+        if len(found) > 1:  # columns that are empty throughout the sample go last
             found.sort(key=lambda column: not any(cells.get(column.number) for cells in sample))
         if not found:
             for column in [] if name in reading.named else remarked(header, name, self.wanted.aliases)[:1]:
@@ -167,29 +173,29 @@ class Layout:
                     f"To read it as {name}, {setting}",
                 )
             return
-        self._refuse_twins(name, found[0])
+        self._refuse_duplicates(name, found[0])
         reading.candidates[name], reading.taken[name] = found, self._with_unit(name, found[0])
         if quantity := quantity_of(name):
             reading.units[name] = reading.taken[name].unit or own_unit(quantity)
 
-    def _refuse_twins(self, name: str, column: Column) -> None:
+    def _refuse_duplicates(self, name: str, column: Column) -> None:
         twins = [text for text in self.sheet.header if plain(text) == plain(column.header)]
-        if len(twins) > 1 and name not in self._named and not column.is_guess:
+        if len(twins) > 1 and name not in self._named_columns and not column.is_guess:
             raise InputError(
                 f"{self.reading.path}, {self.sheet.place}: two columns are called {name}: remove one"
             )
 
     def _with_unit(self, name: str, column: Column) -> Column:
-        """A setting goes before the header, and that before a row of units below it."""
+        """The column with its unit: from a setting, else from the header, else from a row of units."""
         quantity, unit = quantity_of(name), column.unit
         if quantity and self._units_row:
             unit = unit or parse_unit(self._units_row.get(column.number, ""), quantity)
         for key, text in self.wanted.settings.units.items():
             if _own_name(key, self.wanted) == name:
-                unit = self._set_unit(key, text, quantity)
+                unit = self._unit_from_setting(key, text, quantity)
         return column._replace(unit=unit)
 
-    def _set_unit(self, key: str, text: str, quantity: str | None) -> Unit:
+    def _unit_from_setting(self, key: str, text: str, quantity: str | None) -> Unit:
         if quantity and (unit := parse_unit(text, quantity)):
             return unit
         names = dict.fromkeys(unit.name for unit in QUANTITIES[quantity].values()) if quantity else {}
@@ -205,7 +211,7 @@ class Layout:
         row = Row(
             self.reading.path, place, {keys[n]: text for n, text in cells.items() if n >= 0}, self.reading
         )
-        for name, number in self._spares:
+        for name, number in self._fallback_columns:
             if name not in row.cells and number in cells:
                 row.cells[name] = cells[number]
         if self.positions:

@@ -18,6 +18,7 @@ POSITION: Aliases = {
     "lon": ("lng", "long", "longitude", "londeg", "longitudedeg", "gpslon", "x", "pointx", "xcoord"),
 }
 LONGEST_NAME = 100
+_BY_NAME, _BY_NAME_AND_UNIT, _BY_PATTERN = range(3)  # how a header matched, best first
 _WORD_START = re.compile(r"(?<=[\W_])(?=[^\W_]|°)|(?<=[a-z])(?=[A-Z°])")
 _BRACKETS = re.compile(r"([^(\[]+)[(\[].*[)\]]", re.DOTALL)
 
@@ -78,6 +79,7 @@ def candidates(header: Sequence[str], name: str, aliases: Aliases) -> list[Colum
     units = QUANTITIES[quantity] if quantity else {}
 
     def ranked(text: str) -> tuple[int, int, Unit | None] | None:
+        """How this header matches, the place of that alias in its list, and the unit that it states."""
         whole = plain(text)
         splits = [(plain(stem), unit) for stem, unit in unit_splits(text, quantity)]
         splits += [  # run together, as in `speedkmh`
@@ -86,21 +88,22 @@ def candidates(header: Sequence[str], name: str, aliases: Aliases) -> list[Colum
             if whole.startswith(stem) and len(rest := whole[len(stem) :]) > 1 and rest in units
         ]
         if whole in spellings:
-            return 0, spellings.index(whole), next((u for s, u in splits if not s or s in stems), None)
+            own_units = (unit for stem, unit in splits if not stem or stem in stems)
+            return _BY_NAME, spellings.index(whole), next(own_units, None)
         for stem, unit in splits:
             if stem in stems:
-                return 1, stems.index(stem), unit
+                return _BY_NAME_AND_UNIT, stems.index(stem), unit
         if not patterns:
             return None
         forms = [*unit_splits(text, quantity), (text if quantity else without_brackets(text), None)]
         for rank, pattern in enumerate(patterns):
             for form, stated in forms:
                 if pattern.fullmatch(words(form)):
-                    return 2, rank, stated
+                    return _BY_PATTERN, rank, stated
         return None
 
     found = [
-        (rank[:2], Column(text, number, rank[2], is_guess=rank[0] == 2))
+        (rank[:2], Column(text, number, rank[2], is_guess=rank[0] == _BY_PATTERN))
         for number, text in enumerate(header)
         if 0 < len(text) <= LONGEST_NAME and (rank := ranked(text))
     ]

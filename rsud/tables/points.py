@@ -23,7 +23,7 @@ _MEMBERS = [
     for names in ("lon|lng|long|longitude|x", "lat|latitude|y")
 ]
 _HEX_WKB = re.compile(r"0[01](?:[0-9a-f]{2}){20,60}", re.IGNORECASE)
-_LONGEST = 1000
+_LONGEST_CELL = 1000
 
 
 class Point(NamedTuple):
@@ -35,7 +35,7 @@ class Point(NamedTuple):
 
 def parse_point(text: str) -> Point | None:
     """WKT, EWKT, GeoJSON, an object with lat and lon, PostGIS's hexadecimal WKB, or two numbers."""
-    if len(text) > _LONGEST:
+    if len(text) > _LONGEST_CELL:
         return None
     if found := _WKT.fullmatch(text):
         return _point(found[2], found[3], crs=f"EPSG:{found[1]}" if found[1] not in (None, "0") else None)
@@ -55,7 +55,7 @@ def parse_point(text: str) -> Point | None:
 
 
 def is_a_place(text: str) -> bool:
-    """Two small whole numbers, such as `1, 2`, are more likely lanes or phases."""
+    """Whether a cell looks like a position. Small whole numbers, as in `1, 2`, are rather lanes or phases."""
     point = parse_point(text)
     is_exact = len(re.findall(r"\d\.\d+|\d{5,}", text)) > 1 or _PAIR_WITH_DECIMAL_COMMAS.fullmatch(text)
     return bool(point and (is_exact or not point.is_bare))
@@ -71,7 +71,7 @@ def wkb_point(data: bytes) -> Point | None:
     point, multipoint, has_srid = 1, 4, 0x2000_0000
     crs = None
     try:
-        for _ in range(2):
+        for _ in range(2):  # a MultiPoint, and then the Point in it
             order = "<" if data[0] else ">"
             code, number = struct.unpack_from(f"{order}II", data, 1)
             crs, data = (f"EPSG:{number}", data[9:]) if code & has_srid else (crs, data[5:])

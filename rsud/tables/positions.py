@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from rsud.errors import InputError
 from rsud.tables.crs import Conversion, is_wgs_84
-from rsud.tables.formats.sheet import Cells, Sheet
+from rsud.tables.formats.sheet import Cells, Sheet, X, Y
 from rsud.tables.names import (
     LONGEST_NAME,
     POSITION,
@@ -24,6 +24,7 @@ from rsud.tables.reading import Column, Reading, quoted
 from rsud.tables.row import Row, is_nothing, name_the_crs, parse_number
 from rsud.tables.units import own_unit
 
+_FIRST_ROWS = 100  # of the sample, which are enough to tell whether columns hold positions
 _GEOMETRY = "wkt", "geometry", "geom", "the_geom"
 # Two headers are a pair if they are the same but for these words, as GPS_LAT and GPS_LONG are.
 _LAT = re.compile("latitude|latitudine|latitud|lat|breitengrad|breite|широта|纬度|緯度|위도")
@@ -53,6 +54,11 @@ class Source:
         return self.lat.number == self.lon.number
 
     @property
+    def is_geometry(self) -> bool:
+        """Whether it is the features' own geometry, and no column of the header."""
+        return self.lat.number < 0
+
+    @property
     def is_length(self) -> bool:
         return bool(self.lat.unit and self.lat.unit.is_length)
 
@@ -77,6 +83,7 @@ class Source:
         return [point for cells in sample if (point := self.point(cells)) and (point.x or point.y)]
 
     def is_in_degrees(self, sample: Sequence[Cells]) -> bool:
+        """Whether three in four points are in the range of degrees. A bare pair may be in either order."""
         points = self.points(sample)
         inside = sum(abs(p.x) <= 180 and abs(p.y) <= (180 if p.is_bare else 90) for p in points)
         return not self.is_length and inside >= 0.75 * len(points) > 0
@@ -95,18 +102,18 @@ def sources(sheet: Sheet, sample: Sequence[Cells], named: dict[str, Column]) -> 
         yield from (Source(*pair) for pair in zip(lat[:1], lon[:1], strict=False))
         return
     if sheet.has_geometry:
-        yield Source(Column("the geometry", -1), Column("the geometry", -2))
+        yield Source(Column("the geometry", Y), Column("the geometry", X))
     if lat and lon:
         yield Source(lat[0], lon[0])
     for name in _GEOMETRY:
         yield from (_one_cell(header, n) for n, text in enumerate(header) if text.lower() == name)
-    yield from (each for each in _pairs(header, _LAT, _LON) if each.points(sample[:100]))
+    yield from (each for each in _pairs(header, _LAT, _LON) if each.points(sample[:_FIRST_ROWS]))
     for number, text in enumerate(header):
-        filled = (cell for cells in sample[:100] if not is_nothing(cell := cells.get(number, "")))
+        filled = (cell for cells in sample[:_FIRST_ROWS] if not is_nothing(cell := cells.get(number, "")))
         if text and not parse_point(text) and is_a_place(next(filled, "")):
             yield _one_cell(header, number, is_guess=True)
     for axes in (_NORTHING, _EASTING), (_Y, _X):
-        yield from (each for each in _pairs(header, *axes) if each.points(sample[:100]))
+        yield from (each for each in _pairs(header, *axes) if each.points(sample[:_FIRST_ROWS]))
 
 
 def _one_cell(header: Sequence[str], number: int, is_guess: bool = False) -> Source:
@@ -115,7 +122,9 @@ def _one_cell(header: Sequence[str], number: int, is_guess: bool = False) -> Sou
 
 
 def _pairs(header: Sequence[str], lat_word: re.Pattern[str], lon_word: re.Pattern[str]) -> Iterator[Source]:
-    def rests(word: re.Pattern[str]) -> Iterator[tuple[tuple[str, str], Column]]:
+    """Pairs of columns whose headers are the same but for those two words."""
+
+    def by_rest_of_name(word: re.Pattern[str]) -> Iterator[tuple[tuple[str, str], Column]]:
         for number, text in enumerate(header):
             if len(text) > LONGEST_NAME:
                 continue
@@ -126,8 +135,8 @@ def _pairs(header: Sequence[str], lat_word: re.Pattern[str], lon_word: re.Patter
                 if word not in (_X, _Y) or re.fullmatch(f"{_PLACE}*", before):
                     yield (before, after), Column(text, number, stated_unit(text, "lat"), is_guess=True)
 
-    lons = dict(rests(lon_word))
-    return (Source(lat, lons[rest]) for rest, lat in rests(lat_word) if rest in lons)
+    lons = dict(by_rest_of_name(lon_word))
+    return (Source(lat, lons[rest]) for rest, lat in by_rest_of_name(lat_word) if rest in lons)
 
 
 class Positions:
@@ -138,11 +147,11 @@ class Positions:
     ) -> None:
         self.reading = reading
         self.conversion: Conversion | None = None
-        self.source = source = self._ordered(self._best(found, sheet, sample, wanted), sample, wanted)
+        self.source = source = self._with_order(self._best(found, sheet, sample, wanted), sample, wanted)
         points = source.points(sample)
-        stated = sheet.crs if source.lat.number < 0 else next((point.crs for point in points), None)
+        stated = sheet.crs if source.is_geometry else next((point.crs for point in points), None)
         if (crs := wanted.settings.crs or stated) and not is_wgs_84(crs):
-            self._convert(crs, sample, is_set=bool(wanted.settings.crs))
+            self._set_up_conversion(crs, sample, is_set=bool(wanted.settings.crs))
         if source.is_length and not self.conversion:
             name = quoted(source.lat.header)
             raise InputError(f"{reading.path}: {name} is projected, not in degrees: {name_the_crs(reading)}")
@@ -160,14 +169,17 @@ class Positions:
         )
 
     def _best(self, found: list[Source], sheet: Sheet, sample: Sequence[Cells], wanted: Wanted) -> Source:
-        """Portals often give a position twice, projected and in degrees. A set system is for the first."""
-        if found[0].lat.number < 0 and sheet.crs:
+        """Portals often give a position twice, projected and in degrees.
+
+        The one in degrees is taken, unless the settings name a system other than WGS 84.
+        """
+        if found[0].is_geometry and sheet.crs:
             return found[0]
         in_degrees = not wanted.settings.crs or is_wgs_84(wanted.settings.crs)
         fitting = [each for each in found if each.points(sample) and each.is_in_degrees(sample) == in_degrees]
         best = (fitting or found)[0]
         if best.lat.is_guess and (
-            other := next((each for each in fitting if _differ(best, each, sample)), None)
+            other := next((each for each in fitting if _are_different_places(best, each, sample)), None)
         ):
             names = {"lat": other.lat.header, "lon": other.lon.header}
             setting = self.reading.setting(
@@ -180,13 +192,14 @@ class Positions:
             )
         return best
 
-    def _ordered(self, source: Source, sample: Sequence[Cells], wanted: Wanted) -> Source:
+    def _with_order(self, source: Source, sample: Sequence[Cells], wanted: Wanted) -> Source:
         """Which of two bare numbers is the latitude: by the setting, the values, the header, or custom."""
         pairs = [point for point in source.points(sample) if point.is_bare]  # y is the first number
         if wanted.settings.order or not pairs:
             order = wanted.settings.order
             return replace(source, is_lat_first=order != "lon,lat", is_wkt_turned=order == "lat,lon")
         name, in_degrees = plain(source.lat.header), source.is_in_degrees(sample)
+        # A number beyond 90 can only be the longitude. That settles it, if most rows have one.
         if in_degrees and 2 * sum(max(abs(p.x), abs(p.y)) > 90 for p in pairs) > len(pairs):
             return replace(source, is_lat_first=2 * sum(abs(p.x) > 90 for p in pairs) > len(pairs))
         if _LAT_FIRST.search(name) or _LON_FIRST.search(name) or not in_degrees:
@@ -199,7 +212,8 @@ class Positions:
         )
         return source
 
-    def _convert(self, crs: str, sample: Sequence[Cells], is_set: bool) -> None:
+    def _set_up_conversion(self, crs: str, sample: Sequence[Cells], is_set: bool) -> None:
+        """`is_set` says that the system comes from the settings, which are trusted more than the file."""
         reading = self.reading
         try:
             conversion = Conversion(crs, reading, self.source.lat.unit)
@@ -241,9 +255,9 @@ class Positions:
                 row.cells[name] = text if parse_number(text) is None else ""
 
 
-def _differ(one: Source, other: Source, sample: Sequence[Cells]) -> bool:
-    """By more than rounding, and in either order."""
-    for cells in sample[:100]:
+def _are_different_places(one: Source, other: Source, sample: Sequence[Cells]) -> bool:
+    """Whether they differ by more than rounding, in either order, in the first row that has both."""
+    for cells in sample[:_FIRST_ROWS]:
         if (a := one.point(cells)) and (b := other.point(cells)):
             return math.dist(sorted(a[:2]), sorted(b[:2])) > 1e-3
     return False

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from rsud.tables.units import Unit
 
-_LISTED = 60  # columns in one message
+_MOST_LISTED = 60  # columns in one message
 
 
 class Column(NamedTuple):
     header: str  # as the file spells it
-    number: int = -1  # counted from 0; none if the values are made up
+    number: int = -1  # counted from 0; negative for what is no column, such as a feature's geometry
     unit: Unit | None = None  # as the header or a setting states it
     is_guess: bool = False  # its name only resembles a known one
 
@@ -37,7 +37,8 @@ class Reading:
         self.warnings.setdefault(kind, f"{self.path}: {text}")
 
     def take_id(self, name: str, column: Column) -> None:
-        self.taken = {name: column} | self.taken | {name: column}  # it is told first
+        """Set the column of the ids, and put it first in what the user is told."""
+        self.taken = {name: column} | self.taken | {name: column}
 
     def setting(
         self, key: str, value: str | Mapping[str, str | int], otherwise: str = "rename the columns"
@@ -52,8 +53,8 @@ class Reading:
 
     def found(self) -> str:
         names = [quoted(name[:60]) for name in self.header if name]
-        more = f" and {len(names) - _LISTED} more" * (len(names) > _LISTED)
-        return f"Its columns are {', '.join(names[:_LISTED]) or 'unnamed'}{more}"
+        more = f" and {len(names) - _MOST_LISTED} more" * (len(names) > _MOST_LISTED)
+        return f"Its columns are {', '.join(names[:_MOST_LISTED]) or 'unnamed'}{more}"
 
     def columns(self) -> dict[str, dict[str, str | None]]:
         return {
@@ -75,5 +76,5 @@ class Reading:
 
 
 def quoted(text: str | int) -> str:
-    """As TOML has it."""
+    """The value as it is written in TOML."""
     return json.dumps(text, ensure_ascii=False)

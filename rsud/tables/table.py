@@ -59,11 +59,11 @@ def reading_of(path: Path, aliases: Aliases, required: Sequence[str], settings: 
     """How the table would be read, going by its first rows."""
     wanted = _wanted(aliases, required, settings)
     with open_bytes(path) as (content, _):
-        return _chosen(path, sheets_of(_request(path, wanted), content), wanted)[0].reading
+        return _choose_sheet(path, sheets_of(_request(path, wanted), content), wanted)[0].reading
 
 
 def csv_rows(path: Path, lines: Iterable[str], aliases: Aliases, required: Sequence[str]) -> Iterator[Row]:
-    """The same for text that is known to be CSV."""
+    """The rows of text that is known to be CSV."""
     wanted = _wanted(aliases, required, NO_SETTINGS)
     return _rows(path, [csv_sheet(_request(path, wanted), lines)], wanted)
 
@@ -84,7 +84,7 @@ def find_header(
 
 
 def _rows(path: Path, sheets: Iterable[Sheet], wanted: Wanted) -> Iterator[Row]:
-    layout, records = _chosen(path, sheets, wanted)
+    layout, records = _choose_sheet(path, sheets, wanted)
     for place, cells in records:
         if row := layout.row(place, cells):
             yield row
@@ -98,7 +98,7 @@ def _request(path: Path, wanted: Wanted) -> Request:
     return Request(path, wanted.settings, partial(lack, wanted=wanted))
 
 
-def _chosen(path: Path, sheets: Iterable[Sheet], wanted: Wanted) -> tuple[Layout, Iterator[Record]]:
+def _choose_sheet(path: Path, sheets: Iterable[Sheet], wanted: Wanted) -> tuple[Layout, Iterator[Record]]:
     """The sheet that the settings name, or else the first that has what is wanted."""
     fitting, errors, names = list[tuple[Layout, Iterator[Record]]](), list[InputError](), list[str]()
     for sheet in sheets:
@@ -113,7 +113,7 @@ def _chosen(path: Path, sheets: Iterable[Sheet], wanted: Wanted) -> tuple[Layout
             errors.append(error)
         else:
             fitting.append((layout, itertools.chain(first, records)))
-        if len(fitting) == 2:
+        if len(fitting) == 2:  # the second is needed only for the warning
             break
     if not fitting:
         if errors:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 class Unit(NamedTuple):
     """A value in it, multiplied by `times` and divided by `over`, is in rsud's unit.
 
-    With one factor, 1,100 ms would be 1.1000000000000001 s.
+    There are two factors to keep results exact: with one, 1,100 ms would be 1.1000000000000001 s.
     """
 
     name: str
@@ -20,11 +20,11 @@ class Unit(NamedTuple):
         return value * self.times / self.over
 
 
-def _spelled(*units: tuple[Unit, str]) -> dict[str, Unit]:
+def _by_spelling(*units: tuple[Unit, str]) -> dict[str, Unit]:
     return {spelling: unit for unit, spellings in units for spelling in spellings.split()}
 
 
-_LENGTH = _spelled(
+_LENGTH = _by_spelling(
     (Unit("m", is_length=True), "m metre metres meter meters"),
     (Unit("km", 1000, is_length=True), "km kilometre kilometres kilometer kilometers"),
     (Unit("cm", 1, 100, is_length=True), "cm"),
@@ -32,14 +32,14 @@ _LENGTH = _spelled(
     (Unit("yd", 9144, 10_000, is_length=True), "yd yds yard yards"),
     (Unit("mi", 1609.344, is_length=True), "mi mile miles"),
 )
-_ANGLE = _spelled(
+_ANGLE = _by_spelling(
     (Unit("degrees"), "deg degree degrees dd decimaldegrees degn dege degreesnorth degreeseast"),
     (Unit("rad", 180, math.pi), "rad radian radians"),
 )
 # Each quantity's units, by their spellings without punctuation. The first is rsud's own.
 QUANTITIES = {
     "length": _LENGTH,
-    "duration": _spelled(
+    "duration": _by_spelling(
         (Unit("s"), "s sec secs second seconds"),
         (Unit("ms", 1, 1e3), "ms msec msecs millis millisec millisecond milliseconds"),
         (Unit("us", 1, 1e6), "us usec usecs micros microsec microsecond microseconds"),
@@ -48,7 +48,7 @@ QUANTITIES = {
         (Unit("h", 3600), "h hr hrs hour hours"),
         (Unit("days", 86_400), "d days"),
     ),
-    "speed": _spelled(
+    "speed": _by_spelling(
         (Unit("m/s"), "ms mps ms1 msec mpers meterspersecond metrespersecond meterpersecond meterssecond"),
         (Unit("km/h", 1, 3.6), "kmh kph kmph kmh1 kmhr kmperh kmperhour kilometersperhour kilometresperhour"),
         (Unit("mph", 1, 3600 / 1609.344), "mph mih mihr milesh mileshour milesperhour"),
@@ -57,26 +57,28 @@ QUANTITIES = {
         (Unit("cm/s", 1, 100), "cms"),
         (Unit("mm/s", 1, 1000), "mms"),
     ),
-    "power": _spelled((Unit("W"), "w watt watts"), (Unit("kW", 1000), "kw"), (Unit("mW", 1, 1000), "mw")),
-    "signal": _spelled((Unit("dBm"), "dbm")),
+    "power": _by_spelling((Unit("W"), "w watt watts"), (Unit("kW", 1000), "kw"), (Unit("mW", 1, 1000), "mw")),
+    "signal": _by_spelling((Unit("dBm"), "dbm")),
     "angle": _ANGLE,
     "coordinate": _ANGLE
-    | _spelled(
+    | _by_spelling(
         (Unit("1e-6 degrees", 1, 1e6), "e6 udeg microdeg microdegree microdegrees"),
         (Unit("1e-7 degrees", 1, 1e7), "e7"),
         (Unit("semicircles", 180, 2**31), "semicircles"),
     )
     | _LENGTH,
 }
-_BY_NAME = {"lat": "coordinate", "lon": "coordinate", "heading": "angle", "speed": "speed"}
-_BY_NAME |= {"timestamp": "duration"}
-_BY_ENDING = {"m": "length", "s": "duration", "watts": "power", "dbm": "signal"}
+_QUANTITY_BY_NAME = {"lat": "coordinate", "lon": "coordinate", "heading": "angle", "speed": "speed"}
+_QUANTITY_BY_NAME |= {"timestamp": "duration"}
+_QUANTITY_BY_ENDING = {"m": "length", "s": "duration", "watts": "power", "dbm": "signal"}
 _MULTIPLE = re.compile(r"(1/)?(\d{1,9}(?:\.\d{1,9})?(?:e-?\d)?) ?(\D.*)")  # 0.02 m/s, 1/10 s, 1e-7 deg
 
 
 def quantity_of(column: str) -> str | None:
     """What a column measures. A name such as `range_m` ends in rsud's unit for it."""
-    return _BY_NAME.get(column) or _BY_ENDING.get(column.rpartition("_")[2] if "_" in column else "")
+    return _QUANTITY_BY_NAME.get(column) or _QUANTITY_BY_ENDING.get(
+        column.rpartition("_")[2] if "_" in column else ""
+    )
 
 
 def own_unit(quantity: str) -> Unit:

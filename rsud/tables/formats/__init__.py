@@ -21,7 +21,7 @@ from rsud.tables.formats.shp import shapefile_sheet
 from rsud.tables.formats.workbook import workbook_sheets
 
 _SHAPEFILE, _SQLITE, _OLD_EXCEL = b"\0\0\x27\x0a", b"SQLite format 3\0", b"\xd0\xcf\x11\xe0"
-_IN_ARCHIVES = (
+_TABLE_SUFFIXES = (
     ".shp",
     ".gpkg",
     ".kml",
@@ -34,7 +34,7 @@ _IN_ARCHIVES = (
     ".txt",
 )  # best first
 _MOST_TABLES = 100  # in an archive
-_ASIDE = re.compile(r"^(?://|```).*", re.MULTILINE)  # a comment, or the fence of a code block
+_COMMENT = re.compile(r"^(?://|```).*", re.MULTILINE)  # a comment, or the fence of a code block
 _JSON = re.compile(r"\{|\[\s*[{\[\]]")
 _XML = re.compile(r"<[?!]|<(?:\w+:)?(?:kml|Document|Folder|Placemark)\b")
 _KINDS = "CSV, xlsx, GeoJSON, JSON, KML, KMZ, a shapefile or a GeoPackage"
@@ -47,13 +47,13 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
 def sheets_of(request: Request, content: BinaryIO, depth: int = 0) -> Iterable[Sheet]:
     """CSV and Parquet are streamed from `content`, and every other format is read whole."""
     path, start = request.path, cast(io.BufferedReader, content).peek(4096)
-    head = _ASIDE.sub("", start.decode(encoding_of(start), "ignore").replace("\r", "\n")).lstrip()
-    if is_zip(start) and depth < 2:
+    head = _COMMENT.sub("", start.decode(encoding_of(start), "ignore").replace("\r", "\n")).lstrip()
+    if is_zip(start) and depth < 2:  # an archive may hold another, such as a KMZ or xlsx, but no third
         return _archive_sheets(request, read_whole(path, content), depth)
     if start.startswith(parquet.MAGIC):
         return [parquet.Parquet(path, content).sheet()]
     if start.startswith(_SHAPEFILE):
-        return [shapefile_sheet(request, None, partial(_beside, path, read_whole(path, content)))]
+        return [shapefile_sheet(request, None, partial(_shapefile_part, path, read_whole(path, content)))]
     if start.startswith(_SQLITE):
         from rsud.tables.formats.geopackage import geopackage_sheets  # not every Python has sqlite3
 
@@ -64,17 +64,17 @@ def sheets_of(request: Request, content: BinaryIO, depth: int = 0) -> Iterable[S
         raise InputError(f"{path}: it is binary, and of no known kind: name {_KINDS}")
     decoding = Decoding(path, request.settings.encoding)
     if _JSON.match(head):
-        sheets = list(json_sheets(path, _ASIDE.sub("", decoding.whole(read_whole(path, content)))))
+        sheets = list(json_sheets(path, _COMMENT.sub("", decoding.whole(read_whole(path, content)))))
     elif _XML.match(head):
         data = read_whole(path, content)
-        decoding.encoding = decoding.encoding or _declared(data)
+        decoding.encoding = decoding.encoding or _declared_encoding(data)
         sheets = [kml_sheet(path, io.StringIO(decoding.whole(data)))]
     else:
         sheets = [sheet] if any((sheet := csv_sheet(request, decoding.lines(content))).header) else []
     return [replace(sheet, is_guessed=lambda: decoding.is_guessed) for sheet in sheets]
 
 
-def _declared(xml: bytes) -> str | None:
+def _declared_encoding(xml: bytes) -> str | None:
     """The code page that XML declares, unless an editor has since saved it as UTF-8."""
     found = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]{1,40})""", xml, re.IGNORECASE)
     return (
@@ -82,7 +82,7 @@ def _declared(xml: bytes) -> str | None:
     )
 
 
-def _beside(path: Path, shapes: bytes, suffix: str) -> bytes | None:
+def _shapefile_part(path: Path, shapes: bytes, suffix: str) -> bytes | None:
     if suffix == ".shp":
         return shapes
     for other in path.with_suffix(suffix), path.with_suffix(suffix.upper()):
@@ -98,7 +98,8 @@ def _archive_sheets(request: Request, data: bytes, depth: int) -> Iterator[Sheet
             yield from workbook_sheets(request, io.BytesIO(data))
             return
         names = {name.lower(): name for name in members(archive)}
-        tables = next(filter(None, ([n for n in names if n.endswith(end)] for end in _IN_ARCHIVES)), [])
+        # All members with the best suffix that any member has.
+        tables = next(filter(None, ([n for n in names if n.endswith(end)] for end in _TABLE_SUFFIXES)), [])
         if not tables:
             raise InputError(
                 f"{request.path}: the archive holds no table: save the sheet as CSV, or name {_KINDS}"

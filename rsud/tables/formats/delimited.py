@@ -28,7 +28,7 @@ class Header(NamedTuple):
 
 def header_in(request: Request, head: Sequence[str]) -> tuple[Header, list[Cells]]:
     """The likeliest header among a file's first lines, and the rows below it."""
-    # Blanks part cells only where settings name the columns, or a title could pass for the header.
+    # A space is tried as separator only if settings name the columns: else a title could pass for the header.
     separators = _SEPARATORS + " " * any(request.settings.columns.values())
     grids = [_split(head[:_HEAD] or [""], separator) for separator in separators]
     way, line, cells = best_header(request, *grids)

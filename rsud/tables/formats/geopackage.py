@@ -16,14 +16,15 @@ _LAYERS = """
 """
 _MOST_STEPS = 50_000_000  # of SQLite's machine. A layer can be a view, and a view can run for ever
 _LARGEST_VALUE = 10_000_000
-_ENVELOPE_BYTES = 0, 32, 48, 48, 64, 0, 0, 0
+_ENVELOPE_BYTES = 0, 32, 48, 48, 64, 0, 0, 0  # a bounding box's size, by bits 1 to 3 of a geometry's flags
 
 
 def geopackage_sheets(path: Path, data: bytes) -> Iterator[Sheet]:
-    # A copy in memory, so that nothing is locked or written. It must not claim to have a write-ahead log.
+    # A copy in memory, so that nothing is locked or written. It must not claim to have a write-ahead log,
+    # so bytes 18 and 19 of its header are set to 1, which stands for a rollback journal.
     database, thousands = sqlite3.connect(":memory:"), itertools.count()
     database.text_factory = lambda text: text.decode(errors="replace")
-    with _plainly(path):
+    with _naming_damage(path):
         database.deserialize(data[:18] + b"\1\1" + data[20:])
         database.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, _LARGEST_VALUE)
         database.set_progress_handler(lambda: next(thousands) > _MOST_STEPS // 1000, 1000)
@@ -31,7 +32,7 @@ def geopackage_sheets(path: Path, data: bytes) -> Iterator[Sheet]:
         layers = database.execute(_LAYERS).fetchall()
     log = Path(f"{path}-wal")
     for table, geometry, organization, code, definition in layers:
-        with _plainly(path):
+        with _naming_damage(path):
             cursor = database.execute('SELECT * FROM "{}"'.format(str(table).replace('"', '""')))
             header = [column[0] for column in cursor.description]
             at = [name.lower() for name in header].index(str(geometry).lower())
@@ -46,7 +47,7 @@ def geopackage_sheets(path: Path, data: bytes) -> Iterator[Sheet]:
 
 
 def _records(path: Path, cursor: sqlite3.Cursor, at: int) -> Iterator[Record]:
-    with _plainly(path):
+    with _naming_damage(path):
         for number, values in enumerate(cursor, 1):
             others = ("" if isinstance(value, bytes) else value for value in values[:at] + values[at + 1 :])
             yield located(
@@ -62,7 +63,7 @@ def _point(blob: object) -> Point | None:
 
 
 @contextmanager
-def _plainly(path: Path) -> Iterator[None]:
+def _naming_damage(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError:

@@ -27,6 +27,7 @@ def read_json(path: Path, text: str) -> Any:
 
 def json_sheets(path: Path, text: str) -> Iterator[Sheet]:
     lines = [line for line in text.split("\n") if line.strip()]
+    # JSON Lines become one array.
     if len(lines) > 1 and all(line.startswith("{") and line.rstrip().endswith("}") for line in lines):
         text = "[" + ",\n".join(lines) + "]"
     document = read_json(path, text)
@@ -80,6 +81,7 @@ def _feature(place: str, item: Any) -> Feature:
         case _:
             point = None
     own = next((item[key] for key in ("properties", "attributes") if isinstance(item.get(key), dict)), None)
+    # A plain row is its own values, even if it happens to have a member called `properties`.
     if own is None or not ("geometry" in item or len(item) == 1 or item.get("type") == "Feature"):
         own = {key: value for key, value in item.items() if not (key == "geometry" and point)}
     values = dict(_flat(own, "", _DEEPEST))
@@ -108,6 +110,7 @@ def _crs(around: dict[str, Any], items: list[Any]) -> str | None:
         case {"crs": {"properties": {"code": code}}}:
             return f"EPSG:{code}"
         case {"spatialReference": {"latestWkid": wkid} | {"wkid": wkid}} if code := parse_number(str(wkid)):
+            # Esri's well-known ids are EPSG's codes up to 32,767, and its own above.
             return f"{'EPSG' if code < 32_768 else 'ESRI'}:{code:.0f}"
         case {"spatialReference": {"wkt": str(wkt)}}:
             return wkt

@@ -14,6 +14,7 @@ Record = tuple[str, Cells]  # with its place in the file, such as "line 7"
 X, Y = -2, -1
 TITLE_ROWS = 30  # the header is among these
 MOST_COLUMNS = 16_384  # as in a spreadsheet
+_BLANK_LINE_LACKS = 1000, True  # more than any line with text, so it is the last choice for a header
 
 
 class Misfit(InputError):
@@ -31,16 +32,17 @@ class Sheet:
     has_geometry: bool = False
     crs: str | None = None  # of the geometry
     is_sparse: bool = False  # each record names its own columns
-    is_guessed: Callable[[], bool] = lambda: (
-        False
-    )  # whether text so far was not Unicode, nor of a stated code page
+    # Whether the encoding had to be guessed: some text so far was not Unicode, and no code page is stated.
+    is_guessed: Callable[[], bool] = lambda: False
     warnings: dict[str, str] = field(default_factory=dict)
 
 
 class Request(NamedTuple):
+    """What a format's reader is told: the file, its settings, and how to judge a possible header."""
+
     path: Path
     settings: Table
-    lack: Callable[[Sheet, Sequence[Cells]], tuple[int, bool]]  # of a header, with the rows below it
+    lack: Callable[[Sheet, Sequence[Cells]], tuple[int, bool]]  # see `layout.lack`
 
 
 class Feature(NamedTuple):
@@ -50,14 +52,17 @@ class Feature(NamedTuple):
 
 
 def best_header(request: Request, *grids: list[list[str]]) -> tuple[int, int, list[str]]:
-    """Which of these ways to split the first lines is right, how many lie above the rows, and the header."""
+    """Find the header. Each grid is the file's first lines, split into cells in another way.
+
+    Returns the index of the right grid, the number of lines above the data, and the header's cells.
+    """
     if numbers := [each for each in request.settings.columns.values() if isinstance(each, int)]:
-        return _numbered(grids, max(numbers))
+        return _numbered_header(grids, max(numbers))
     ranks = []
     for line in range(min(TITLE_ROWS, len(grids[0]))):
         for way, grid in enumerate(grids):
             header, below = grid[line][:MOST_COLUMNS], [dict(enumerate(cells)) for cells in grid[line + 1 :]]
-            absent, has_no_id = request.lack(Sheet(header), below) if any(header) else (1000, True)
+            absent, has_no_id = request.lack(Sheet(header), below) if any(header) else _BLANK_LINE_LACKS
             if not (absent or has_no_id):
                 return way, line + 1, header
             # If none will do, the refusal lists the columns of the widest.
@@ -66,7 +71,7 @@ def best_header(request: Request, *grids: list[list[str]]) -> tuple[int, int, li
     return way, line + 1, grids[way][line][:MOST_COLUMNS]
 
 
-def _numbered(grids: Sequence[list[list[str]]], width: int) -> tuple[int, int, list[str]]:
+def _numbered_header(grids: Sequence[list[list[str]]], width: int) -> tuple[int, int, list[str]]:
     """With no header, the rows start at the first line that is wide enough and has a number."""
     starts = [
         (line, way)
@@ -104,6 +109,7 @@ def feature_sheet(path: Path, features: Sequence[Feature], has_geometry: bool) -
 
 
 def located(path: Path, place: str, cells: Cells, point: Sequence[object] | None) -> Record:
+    """A feature's record, with its point among the cells. Raises Misfit if it has none."""
     if point is None:
         raise Misfit(f"{path}, {place}: it is not a point: export a layer of points")
     return place, cells | {X: str(point[0]), Y: str(point[1])}
@@ -114,5 +120,5 @@ def text_of(value: object) -> str:
 
 
 def stored_text(value: object) -> str:
-    """Of a format that keeps whole numbers, ids too, as floats."""
+    """As `text_of`, but 7.0 is "7": some formats keep whole numbers, ids too, as floats."""
     return str(int(value)) if isinstance(value, float) and value.is_integer() else text_of(value)

@@ -9,9 +9,9 @@ from rsud.errors import InputError, require
 from rsud.files.text import Decoding, known_encoding
 from rsud.tables.formats.sheet import Record, Request, Sheet, located, stored_text
 
-# The code pages that a table's 30th byte can name, but for Windows-1252, which many programs claim falsely.
-_LANGUAGES = {0x13: "cp932", 0x4D: "gbk", 0x4E: "cp949", 0x4F: "cp950", 0x26: "cp866", 0x65: "cp866"}
-_LANGUAGES |= {0xC8: "cp1250", 0xC9: "cp1251", 0xCA: "cp1254", 0xCB: "cp1253"}
+# By a .dbf's 30th byte, the language driver id. Windows-1252 is left out: many programs claim it falsely.
+_DBF_CODE_PAGES = {0x13: "cp932", 0x4D: "gbk", 0x4E: "cp949", 0x4F: "cp950", 0x26: "cp866", 0x65: "cp866"}
+_DBF_CODE_PAGES |= {0xC8: "cp1250", 0xC9: "cp1251", 0xCA: "cp1254", 0xCB: "cp1253"}
 
 
 def shapefile_sheet(request: Request, name: str | None, part: Callable[[str], bytes | None]) -> Sheet:
@@ -20,7 +20,8 @@ def shapefile_sheet(request: Request, name: str | None, part: Callable[[str], by
     logging.getLogger("shapefile").setLevel(logging.ERROR)
     if not (table := part(".dbf")):
         raise InputError(f"{path}: the shapefile's .dbf is missing: keep its .shp, .dbf and .prj together")
-    stated = request.settings.encoding or _code_page(part(".cpg")) or _LANGUAGES.get(sum(table[29:30]))
+    language_id = int.from_bytes(table[29:30])  # 0 if the file is too short
+    stated = request.settings.encoding or _code_page(part(".cpg")) or _DBF_CODE_PAGES.get(language_id)
     decoding = Decoding(path, stated)
 
     def text(value: object) -> str:  # pyshp is told Latin-1, which keeps every byte
@@ -35,7 +36,7 @@ def shapefile_sheet(request: Request, name: str | None, part: Callable[[str], by
         with warnings.catch_warnings(action="ignore"):
             files = {"shp": io.BytesIO(part(".shp") or b""), "dbf": io.BytesIO(table)}
             reader = shapefile.Reader(**files, encoding="latin-1")
-            header = [text(field[0]) for field in reader.fields[1:]]
+            header = [text(field[0]) for field in reader.fields[1:]]  # the first is the deletion flag
     except Exception as error:  # pyshp lets through whatever a damaged file raises
         raise unusable(error) from error
 

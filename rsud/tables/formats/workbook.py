@@ -18,7 +18,7 @@ def workbook_sheets(request: Request, file: IO[bytes]) -> Iterator[Sheet]:
     """`file` has passed the limits on archives."""
     require("defusedxml", "files")  # with it, openpyxl refuses XML entities
     openpyxl = require("openpyxl", "files")
-    with _plainly(request):
+    with _naming_damage(request):
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
     for page in sorted(book.worksheets, key=lambda page: page.sheet_state != "visible"):
         rows = _rows(request, page)
@@ -40,7 +40,7 @@ def _rows(request: Request, page: Any) -> Iterator[list[str]]:
     page.reset_dimensions()  # some programs state them wrongly, and rows would be lost
     rows, count = page.iter_rows(), 0
     while True:
-        with _plainly(request):
+        with _naming_damage(request):
             batch = [[_text(cell) for cell in row] for row in itertools.islice(rows, 100)]
         if (count := count + len(batch)) > _MOST_ROWS:
             raise InputError(f"{request.path}: a sheet has over {_MOST_ROWS:,} rows: save it as CSV")
@@ -61,7 +61,7 @@ def _text(cell: Any) -> str:
 
 
 @contextmanager
-def _plainly(request: Request) -> Iterator[None]:
+def _naming_damage(request: Request) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions that it leaves out
             yield
