@@ -14,8 +14,8 @@ from rsud.files.text import LARGEST_FILE
 
 MOST_MEMBERS = 10_000
 LARGEST_ELEMENT = 20_000_000  # characters in one XML element that is asked for, or in one tag
-DEEPEST = 200
-_TIGHTEST = 300  # real tables and traces pack 5 to 50 times, and a run of zeros 1,000 times
+DEEPEST = 200  # levels of XML
+_HIGHEST_RATIO = 300  # real tables and traces pack 5 to 50 times, and a run of zeros 1,000 times
 _CHUNK = 1 << 18
 
 
@@ -27,7 +27,7 @@ def is_zip(start: bytes) -> bool:
 def open_zip(path: Path, file: IO[bytes], is_streamed: bool = False) -> Iterator[zipfile.ZipFile]:
     """An archive that is safe to read. zipfile stops at each member's stated size, so those are checked.
 
-    What `is_streamed` is never held in memory, so it may be of any size that a real file unpacks to.
+    With `is_streamed`, the caller holds no member in memory, so only the ratio of packing limits the size.
     """
     if not file.seekable():
         raise InputError(f"{path}: a zip archive cannot be read from a pipe: name the file")
@@ -48,16 +48,16 @@ def _check(path: Path, entries: list[zipfile.ZipInfo], is_streamed: bool) -> Non
         raise zipfile.BadZipFile("its start is missing")
     if len(entries) > MOST_MEMBERS:
         raise InputError(f"{path}: it holds over {MOST_MEMBERS:,} files: unpack the one that is meant")
-    if size > max(LARGEST_FILE // 10, _TIGHTEST * packed):
+    if size > max(LARGEST_FILE // 10, _HIGHEST_RATIO * packed):
         raise InputError(
-            f"{path}: it unpacks to {size // 10**6:,} MB, over {_TIGHTEST} times its own size: unpack it"
+            f"{path}: it unpacks to {size // 10**6:,} MB, over {_HIGHEST_RATIO} times its own size: unpack it"
         )
     if size > LARGEST_FILE and not is_streamed:
         raise InputError(
             f"{path}: it unpacks to {size // 10**6:,} MB, and the limit is {LARGEST_FILE // 10**6} MB: "
             "export only what is needed"
         )
-    if any(each.flag_bits & 1 for each in entries):
+    if any(each.flag_bits & 1 for each in entries):  # the flag for encryption
         raise InputError(f"{path}: it has a password: unpack it first")
     # zipfile unpacks the other methods with no bound on memory.
     if any(each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for each in entries):
@@ -81,21 +81,21 @@ def xml_elements(
     Names lose their prefixes, so `gx:Track` is `Track`, and a prefix that was never declared does no harm.
     `with_tags` also gives every element outside those, as it starts: with its attributes, and empty.
     """
-    parser, whole = expat.ParserCreate(), list[tuple[int, Element]]()
+    parser, ready = expat.ParserCreate(), list[tuple[int, Element]]()
     builder: TreeBuilder | None = None
-    depth = outermost = line = pending = 0
+    depth = wanted_depth = line = element_size = 0
 
     def start(name: str, attributes: dict[str, str]) -> None:
-        nonlocal builder, depth, outermost, line, pending
+        nonlocal builder, depth, wanted_depth, line, element_size
         name, depth = name.rpartition(":")[2], depth + 1
         if depth > DEEPEST:
             raise ValueError(f"it is nested over {DEEPEST} deep")
         if builder is None:
-            pending = 0
+            element_size = 0
             if name in names:
-                builder, outermost, line = TreeBuilder(), depth, parser.CurrentLineNumber
+                builder, wanted_depth, line = TreeBuilder(), depth, parser.CurrentLineNumber
             elif with_tags:
-                whole.append((parser.CurrentLineNumber, Element(name, attributes)))
+                ready.append((parser.CurrentLineNumber, Element(name, attributes)))
         if builder is not None:
             builder.start(name, attributes)
 
@@ -103,8 +103,8 @@ def xml_elements(
         nonlocal builder, depth
         if builder is not None:
             element = builder.end(name.rpartition(":")[2])
-            if depth == outermost:
-                whole.append((line, element))
+            if depth == wanted_depth:
+                ready.append((line, element))
                 builder = None
         depth -= 1
 
@@ -121,7 +121,7 @@ def xml_elements(
     chunk = text.read(_CHUNK).lstrip()
     while True:
         try:
-            if (pending := pending + len(chunk)) > LARGEST_ELEMENT:
+            if (element_size := element_size + len(chunk)) > LARGEST_ELEMENT:
                 raise ValueError(f"one element is over {LARGEST_ELEMENT // 10**6} MB")
             parser.Parse(chunk, not chunk)
         except (expat.ExpatError, ValueError) as error:
@@ -129,8 +129,8 @@ def xml_elements(
                 f"{path}, line {parser.CurrentLineNumber}: not usable XML: "
                 f"{error if chunk else 'it is cut off'}: export it again"
             ) from error
-        yield from whole
-        whole.clear()
+        yield from ready
+        ready.clear()
         if not chunk:
             return
         chunk = text.read(_CHUNK)

@@ -14,6 +14,7 @@ def state_folder(configured: str | None = None) -> Path:
 
 
 def set_aside(path: Path) -> str:
+    """Rename a damaged file, if that can be done. Returns the new name either way."""
     aside = path.with_suffix(".unreadable")
     with suppress(OSError):
         path.replace(aside)
@@ -29,6 +30,7 @@ def write_atomically(path: Path, content: bytes) -> None:
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
+        # The rename survives a power cut only once the folder is synced too.
         folder = os.open(path.parent, os.O_RDONLY)
         try:
             os.fsync(folder)

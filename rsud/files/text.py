@@ -14,7 +14,7 @@ from rsud.errors import InputError
 LARGEST_FILE = 500_000_000  # bytes, once unpacked, of a file that is read whole
 LONGEST_LINE = 10_000_000  # characters, in a table
 WINDOWS = "rsud-windows-1252"  # a codec error handler
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -47,9 +47,10 @@ def gunzipped(path: Path, file: BufferedReader) -> Iterator[BinaryIO]:
 
 def encoding_of(head: bytes) -> str:
     """The encoding that the first bytes of a file show; UTF-8 if they show none."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
+    # UTF-16 with no mark: every second byte of ASCII text is zero.
     if len(head) >= 4 and head[0] and head[2] and not head[1] and not head[3]:
         return "utf-16-le"
     if len(head) >= 4 and head[1] and head[3] and not head[0] and not head[2]:
@@ -63,7 +64,7 @@ def read_text(path: Path) -> str:
 
 
 def read_guessing(path: Path) -> tuple[str, bool]:
-    """The same, and whether it is not Unicode, so that its code page is a guess."""
+    """As `read_text`, and also whether the file is not Unicode, so that its code page was guessed."""
     with open_bytes(path) as (content, _):
         decoding = Decoding(path)
         return decoding.whole(read_whole(path, content)), decoding.is_guessed
@@ -103,7 +104,7 @@ class Decoding:
         return "".join(self._lines(BufferedReader(BytesIO(data)), -1))
 
     def cell(self, data: bytes) -> str:
-        """A field of fixed width, which may end in half a character."""
+        """Decode one piece by itself, such as a field of fixed width, which may end in half a character."""
         if self.encoding:
             return data.decode(self.encoding, "replace")
         text = data.decode("utf-8", WINDOWS)
@@ -113,10 +114,12 @@ class Decoding:
     def _lines(self, content: BinaryIO, longest: int) -> Iterator[str]:
         shown = encoding_of(cast(BufferedReader, content).peek(4))
         if shown == "utf-8" and self.encoding:
-            text = _Borrowed(content, self.encoding)
+            text = _NonClosingText(content, self.encoding)
         else:
             self.encoding = None
-            text = _Borrowed(content, shown, "surrogateescape" if shown.startswith("utf-8") else "replace")
+            text = _NonClosingText(
+                content, shown, "surrogateescape" if shown.startswith("utf-8") else "replace"
+            )
         try:
             while line := text.readline(longest):
                 is_settled = line.isascii() or self.encoding
@@ -135,10 +138,10 @@ def as_text(content: BinaryIO, exact: bool = False) -> TextIO:
     encoding = encoding_of(cast(BufferedReader, content).peek(4))
     strays = "surrogateescape" if exact else WINDOWS
     errors = strays if encoding.startswith("utf-8") else "replace"
-    return _Borrowed(content, encoding, errors, newline="" if exact else None)
+    return _NonClosingText(content, encoding, errors, newline="" if exact else None)
 
 
-class _Borrowed(TextIOWrapper):
+class _NonClosingText(TextIOWrapper):
     def close(self) -> None:
         """Whoever opened the bytes closes them."""
 

@@ -21,7 +21,7 @@ from rsud.errors import RunError
 from rsud.telemetry.report import LARGEST_PAYLOAD
 
 _HEADERS = {"User-Agent": f"rsud/{__version__}", "Accept": "*/*", "Accept-Encoding": "gzip"}
-_CONDITIONS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
+_CONDITIONAL_HEADERS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
 _REDIRECTS, _MOST_REDIRECTS = (301, 302, 303, 307, 308), 5
 _TOO_LARGE = f"the answer is over {LARGEST_PAYLOAD >> 20} MiB: ask for vehicle positions alone, as protobuf"
 
@@ -53,7 +53,10 @@ class Download(AbstractHTTPHandler):
             raise RunError(_cause(error)) from None
 
     def break_off(self) -> None:
-        """A socket's timeout starts afresh with each byte, so a slow server could hold `get` for ever."""
+        """Make a `get` in another thread fail now.
+
+        A socket's timeout starts afresh with each byte, so a slow server could otherwise hold it for ever.
+        """
         self._is_broken_off = True
         for each in self._sockets:
             with suppress(OSError):
@@ -61,11 +64,11 @@ class Download(AbstractHTTPHandler):
 
     def _follow(self, url: str, conditions: dict[str, str], secret_headers: dict[str, str]) -> Answer:
         # urllib's usual opener would also follow to ftp:, and read a redirect's body however long it is.
-        opener, home = OpenerDirector(), urlsplit(url)[:2]
+        opener, origin = OpenerDirector(), urlsplit(url)[:2]
         opener.add_handler(ProxyHandler())
         opener.add_handler(self)
         for _ in range(1 + _MOST_REDIRECTS):
-            headers = _HEADERS | conditions | (secret_headers if urlsplit(url)[:2] == home else {})
+            headers = _HEADERS | conditions | (secret_headers if urlsplit(url)[:2] == origin else {})
             with opener.open(Request(url, headers=headers), timeout=self._timeout_s) as response:
                 if response.status not in _REDIRECTS or "Location" not in response.headers:
                     return _answer(response, conditions)
@@ -81,9 +84,10 @@ class Download(AbstractHTTPHandler):
         return self.do_open(self._noting_socket(HTTPConnection), request)
 
     def https_open(self, request: Request) -> HTTPResponse:
-        return self.do_open(self._noting_socket(HTTPSConnection), request, context=_verifying())
+        return self.do_open(self._noting_socket(HTTPSConnection), request, context=_tls_context())
 
     def _noting_socket(self, kind: Any) -> Any:
+        """A subclass of that kind of connection, which leaves its socket where `break_off` finds it."""
         download = self
 
         class Connection(kind):  # type: ignore[misc]
@@ -97,7 +101,7 @@ class Download(AbstractHTTPHandler):
 
 
 @cache
-def _verifying() -> ssl.SSLContext:
+def _tls_context() -> ssl.SSLContext:
     return ssl.create_default_context()
 
 
@@ -109,13 +113,13 @@ def _answer(response: HTTPResponse, asked_with: dict[str, str]) -> Answer:
     if (response.length or 0) > LARGEST_PAYLOAD:
         raise RunError(_TOO_LARGE)
     body = response.read(LARGEST_PAYLOAD + 1)
-    if response.length:  # what is still owed
+    if response.length:  # bytes that Content-Length promised, and that did not come
         raise EOFError
     if len(body) <= LARGEST_PAYLOAD and body.startswith(b"\x1f\x8b"):  # a .gz file has no Content-Encoding
         body = gzip.GzipFile(fileobj=io.BytesIO(body)).read(LARGEST_PAYLOAD + 1)
     if len(body) > LARGEST_PAYLOAD:
         raise RunError(_TOO_LARGE)
-    stated = {ask: response.headers.get(name, "") for name, ask in _CONDITIONS.items()}
+    stated = {ask: response.headers.get(name, "") for name, ask in _CONDITIONAL_HEADERS.items()}
     return Answer(body, {ask: value for ask, value in stated.items() if value and value.isprintable()})
 
 

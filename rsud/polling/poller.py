@@ -14,7 +14,7 @@ from rsud.polling.key import with_key
 from rsud.system.threads import in_thread
 
 _LONGEST_BACK_OFF_S, _LONGEST_RETRY_AFTER_S = 120.0, 3_600.0
-_IDLE_S = 0.2
+_IDLE_S = 0.2  # between two looks at whether polling is wanted again
 
 
 class Poller:
@@ -59,7 +59,9 @@ class Poller:
                 pause, is_up = max(entry.poll_interval, min(2 * pause, _LONGEST_BACK_OFF_S)), False
                 await asyncio.sleep(max(pause, _asked_to_wait(error)))
             else:
-                last, pause, is_up = last if answer.body is None else answer, entry.poll_interval, True
+                if answer.body is not None:
+                    last = answer
+                pause, is_up = entry.poll_interval, True
                 await asyncio.sleep(began + pause - time.monotonic())
 
 

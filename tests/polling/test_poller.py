@@ -162,7 +162,7 @@ async def test_a_certificate_is_verified(watch, serve, tmp_path, monkeypatch):
     await until(lambda: watch.failures)
     assert ("not trusted" in watch.failures[0], server.asked) == (True, [])
     monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "crt"))
-    download._verifying.cache_clear()
+    download._tls_context.cache_clear()
     await until(lambda: watch.bodies)
 
 

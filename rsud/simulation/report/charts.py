@@ -22,7 +22,7 @@ class Axis(NamedTuple):
 
     @classmethod
     def over(cls, low: float, high: float, unit: str = "", steps: int = 4, finest: float = 1.0) -> "Axis":
-        """With ticks at round numbers."""
+        """An axis with about `steps` ticks at round numbers, no closer together than `finest`."""
         rough = max((high - low) / steps, finest)
         power = 10.0 ** math.floor(math.log10(rough))
         step = next(factor * power for factor in (1, 2, 5, 10) if factor * power >= rough * (1 - 1e-9))
@@ -60,7 +60,7 @@ def timeline(
     parts = np.array_split(values, min(len(values), _MOST_POINTS))
     edges = (100 * np.cumsum([0, *map(len, parts)]) / len(values)).tolist()
     low, mean, high = (
-        _steps(edges, (y.percent(float(of(part))) for part in parts)) for of in (np.min, np.mean, np.max)
+        _staircase(edges, (y.percent(float(of(part))) for part in parts)) for of in (np.min, np.mean, np.max)
     )
     line, is_long = "M" + " ".join(mean), len(parts) < len(values)
     drawing = tag(
@@ -76,5 +76,6 @@ def timeline(
     return plot(label, x, y, height, drawing)
 
 
-def _steps(edges: list[float], heights: Iterable[float]) -> list[str]:
+def _staircase(edges: list[float], heights: Iterable[float]) -> list[str]:
+    """The points of an SVG path that is level at each height, from one edge to the next."""
     return [f"{left:.2f},{100 - up:.1f}" for n, up in enumerate(heights) for left in edges[n : n + 2]]

@@ -12,9 +12,11 @@ from rsud.simulation.ledger import Course, PlaceCounts
 from rsud.simulation.report.figures import counted
 from rsud.simulation.report.markup import key, row, table, tag
 
-_WIDTH, _TALLEST, _LOWEST, _EDGE = 600, 620, 240, 24  # in the picture's own units
-_MOST_CROSSES, _LISTED = 40, 4  # the former along the width: nearer failures share a cross
-_CORNERS = 40_000  # of all shapes together
+_WIDTH, _TALLEST, _LOWEST, _MARGIN = 600, 620, 240, 24  # in the picture's own units
+_MOST_CROSSES = 40  # along the width; failures that are nearer together share a cross, or a ring
+_LISTED = 4  # rows in each list beside the map
+_PLACE_M = 100.0  # the side of the square that counts as one place in those lists
+_MOST_CORNERS = 40_000  # of all shapes together
 
 
 class _View:
@@ -23,8 +25,8 @@ class _View:
     def __init__(self, xy: Floats) -> None:
         self.middle = (xy.min(axis=0) + xy.max(axis=0)) / 2
         across, up = np.maximum(np.ptp(xy, axis=0), 200).tolist()
-        self.scale = min((_WIDTH - 2 * _EDGE) / across, (_TALLEST - 2 * _EDGE) / up)
-        self.height = max(_LOWEST, round(up * self.scale) + 2 * _EDGE)
+        self.scale = min((_WIDTH - 2 * _MARGIN) / across, (_TALLEST - 2 * _MARGIN) / up)
+        self.height = max(_LOWEST, round(up * self.scale) + 2 * _MARGIN)
 
     def __call__(self, xy: Floats) -> Floats:
         at: Floats = (xy - self.middle) * (self.scale, -self.scale) + (_WIDTH / 2, self.height / 2)
@@ -71,14 +73,15 @@ def city(sites: Sites, course: Course) -> Element:
     )
     figure = tag("figure", tag("div.map", picture, _scale_bar(view)), legend)
     lists = (
-        *_duty(sites, course.on_share),
-        *_worst("Where no RSU was awake", "Vehicle-seconds", sites, xy, course.dark),
-        *_worst("Where service failed", "Reports", sites, xy, course.failures),
+        *_time_on_tables(sites, course.on_share),
+        *_worst_places("Where no RSU was awake", "Vehicle-seconds", sites, xy, course.dark),
+        *_worst_places("Where service failed", "Reports", sites, xy, course.failures),
     )
     return tag("div.city", figure, tag("div", *lists))
 
 
 def _dial(at: list[float], r: float, share: float) -> Element:
+    """An RSU's symbol: a disc that is filled for its share of the time on, like a pie chart."""
     x, y = at
     if share in (0, 1):
         return tag("circle.on" if share else "circle.asleep", cx=x, cy=y, r=r if share else 0.4 * r)
@@ -91,7 +94,7 @@ def _dial(at: list[float], r: float, share: float) -> Element:
 def _reach(sites: Sites, xy: Floats, view: _View) -> Element:
     """Each site's shape, or its circle. They are in metres, and the group scales them."""
     drawn = []
-    for n, paths in enumerate(outlines(sites, _CORNERS)):
+    for n, paths in enumerate(outlines(sites, _MOST_CORNERS)):
         circle = [tag("circle", cx=round(xy[n, 0]), cy=round(xy[n, 1]), r=float(sites.range_m[n]))]
         parts = circle if paths is None else [tag("path", d=path) for path in paths]
         drawn.append(tag("g.reach", tag("title", f"The reach of {sites.ids[n]}"), *parts))
@@ -161,7 +164,7 @@ def _scale_bar(view: _View) -> Element:
     return tag("p.scale", words, style=f"width:{100 * metres * view.scale / _WIDTH:.2f}%")
 
 
-def _duty(sites: Sites, share: Floats) -> list[Element]:
+def _time_on_tables(sites: Sites, share: Floats) -> list[Element]:
     groups = {
         "Always": share == 1,
         "Half the time or more": (share >= 0.5) & (share < 1),
@@ -175,13 +178,15 @@ def _duty(sites: Sites, share: Floats) -> list[Element]:
     return found + [tag("h3", "On the longest"), table(["RSU", "Time on"], named)] * bool(named)
 
 
-def _worst(title: str, unit: str, sites: Sites, site_xy: Floats, failures: PlaceCounts) -> list[Element]:
+def _worst_places(
+    title: str, unit: str, sites: Sites, site_xy: Floats, failures: PlaceCounts
+) -> list[Element]:
     """The places with the most failures."""
     xy, counts = failures.places()
     heading = tag("h3", title)
     if not len(counts):
         return [heading, tag("p.note", "Nowhere.")]
-    centres, totals = _gathered(xy, counts.astype(float), 100.0)
+    centres, totals = _gathered(xy, counts.astype(float), _PLACE_M)
     rows = []
     for centre, total in zip(centres[:_LISTED], totals, strict=False):
         lat, lon = sites.plane.degrees(*centre)
@@ -193,4 +198,5 @@ def _worst(title: str, unit: str, sites: Sites, site_xy: Floats, failures: Place
 
 
 def _share(share: float) -> str:
+    """As a percentage that is never rounded to 0% or 100%: those mean never and always."""
     return f"{min(max(share, 0.001), 0.999) if 0 < share < 1 else share:.1%}"

@@ -18,6 +18,8 @@ from rsud.simulation.results import Results
 
 _NOTHING_FROM_OUTSIDE = "default-src 'none'; style-src 'unsafe-inline'"
 _YEAR_S = 365.25 * 86_400
+_JOULES_PER_KWH = 3.6e6
+_LEAST_SAVING = 0.0005  # a smaller share would be shown as 0.0%
 
 
 def render(results: Results, feed_name: str) -> str:
@@ -64,13 +66,13 @@ def _verdict(results: Results) -> Element:
         "On this traffic, rsud covers vehicles for ",
         tag("em.poor" if poor else "em", covered_share(score)),
         " of their time in reach, and uses ",
-        tag("em", f"{score.saved:.1%} less energy") if score.saved >= 0.0005 else "no less energy",
+        tag("em", f"{score.saved:.1%} less energy") if score.saved >= _LEAST_SAVING else "no less energy",
         f" than keeping {everything} on.",
     )
 
 
 def _tiles(score: Score, course: Course, sites: Sites) -> Element:
-    always_on_kwh = float(sites.on_watts.sum()) * score.seconds / 3.6e6
+    always_on_kwh = float(sites.on_watts.sum()) * score.seconds / _JOULES_PER_KWH
     saved_kwh, most_on = score.saved * always_on_kwh, course.rsus_on[course.settling :].max()
     beyond = f"; {score.out_of_range:,} more were out of range" if score.out_of_range else ""
     missed = f"no RSU was awake for {score.uncovered_seconds:,} of {score.vehicle_seconds:,} vehicle-seconds"
@@ -162,4 +164,5 @@ def _radio(sites: Sites) -> str:
 
 
 def _span(values: Floats) -> str:
+    """Their range, as in "5 to 8", or the one value if all are the same."""
     return " to ".join(dict.fromkeys(f"{value:g}" for value in (values.min(), values.max())))

@@ -29,7 +29,9 @@ _MEANINGS = {
     "hindsight to cover as much as rsud.",
     PAPER: "solves each period by itself, with no memory and no allowance for the time that waking takes.",
 }
-_HEIGHT, _HALF_LABEL = 210, 15  # in pixels, and in per cent of a narrow chart's width
+_HEIGHT = 210  # of a chart, in pixels
+_HALF_LABEL = 15  # half a label's width, in per cent of a narrow chart's width
+_LABEL_HEIGHT = 13  # pixels
 _TARGET = "is the coverage that rsud was told to hold. It may cover more."
 _COLUMNS = (
     ("Covered", "is the share of the vehicles' time within a site's reach that had an awake RSU in reach."),
@@ -92,16 +94,18 @@ def _row(score: Score, most_saved: float | None, with_target: bool) -> Element:
 
 
 def _trade_offs(scores: list[Score], by_target: bool) -> list[Element]:
-    """Always-on is a level, and no point: at 0% saved it would push all others into a corner."""
+    """The charts. Always-on is a horizontal line: as a point at 0% saved it would squeeze all the others."""
     names = list(dict.fromkeys(score.policy for score in scores))
     if not set(names) - {ALWAYS_ON}:
         return []
-    x = _around([100 * score.saved for score in scores if score.policy != ALWAYS_ON], 0.5, "%")
+    x = _axis_around([100 * score.saved for score in scores if score.policy != ALWAYS_ON], 0.5, "%")
     covered = [100 * (score.covered or 0) for score in scores]
-    charts = [_trade_off("Covered", scores, covered, x, _around(covered, 0.1, "%"), by_target)]
+    charts = [_trade_off("Covered", scores, covered, x, _axis_around(covered, 0.1, "%"), by_target)]
     if serving := [score for score in scores if score.mean_mbps is not None]:
         mbps = [score.mean_mbps or 0 for score in serving]
-        charts.append(_trade_off("Mean throughput, Mb/s", serving, mbps, x, _around(mbps, 0.5), by_target))
+        charts.append(
+            _trade_off("Mean throughput, Mb/s", serving, mbps, x, _axis_around(mbps, 0.5), by_target)
+        )
     return [
         tag("h3", "The trade-off"),
         tag(
@@ -113,7 +117,7 @@ def _trade_offs(scores: list[Score], by_target: bool) -> list[Element]:
     ]
 
 
-def _around(values: list[float], least_margin: float, unit: str = "") -> Axis:
+def _axis_around(values: list[float], least_margin: float, unit: str = "") -> Axis:
     margin = max(0.15 * (max(values) - min(values)), least_margin)
     high = min(100, max(values) + margin) if unit == "%" else max(values) + margin
     return Axis.over(max(0, min(values) - margin), high, unit, steps=5, finest=0.01)
@@ -137,6 +141,7 @@ def _trade_off(
         for score, value in (run for run in runs if run[0].policy == policy):
             left, top = x.percent(100 * score.saved), 100 - y.percent(value)
             here = f"{left:.2f}%", f"{top:.2f}%"
+            # A line joins a policy's runs. With several targets, it joins only those of one gamma.
             if before and not (by_target and score.gamma != gamma):
                 ends = {"x1": before[0], "y1": before[1], "x2": here[0], "y2": here[1]}
                 lines.append(tag(f"line.link.{_SYMBOLS[policy][0]}", **ends))
@@ -153,9 +158,9 @@ def _trade_off(
 
 def _label(words: str, left: float, top: float, taken: list[Spot]) -> Element | None:
     """Over or under its point, clear of what is `taken`, and with a line to it if it is far."""
-    for shift in -17, 19, -31, -45:
+    for shift in -17, 19, -31, -45:  # pixels down from the point, the best first
         middle = top * _HEIGHT / 100 + shift
-        if all(abs(left - a) > _HALF_LABEL + half or abs(middle - b) > 13 for a, b, half in taken):
+        if all(abs(left - x) > _HALF_LABEL + half or abs(middle - y) > _LABEL_HEIGHT for x, y, half in taken):
             taken.append((left, middle, _HALF_LABEL))
             leader = tag("path.link.rsud", d=f"M0 -6V{shift + 7}") if shift < -17 else None
             return tag("g", leader, tag("text.gamma", words, y=shift + 4))
