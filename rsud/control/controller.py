@@ -179,9 +179,7 @@ class Controller:
         return Decision(self.seq, commands, switches, hands_off_s=left_s)
 
     def _excuse_deafness(self, now: float) -> None:
-        """Hold against nobody the time in which ticks were missed: in an outage or a freeze, none could
-        be heard.
-        """
+        """Hold against nobody the time of missed ticks: in an outage or a freeze, none could be heard."""
         period_s = self.zone.config.control.period_s
         if (deaf_s := now - self._ticked_at - period_s) > period_s:
             self.rsus.was_deaf(deaf_s, now)

@@ -267,9 +267,8 @@ class Core:
             reply = {"ok": False, "message": str(error)}
         log.info("order", **reply)
         if connection := self.connection:
-            self._renew_lease(
-                force=bool(reply["ok"])
-            )  # first, so that a standby knows whatever was confirmed
+            # Before the reply, so that a standby knows whatever was confirmed.
+            self._renew_lease(force=bool(reply["ok"]))
             answer = msgspec.json.encode({"id": str(order.get("id", ""))[:100], **reply})
             connection.publish_many([(self.topics.reply, answer)])
         return reply

@@ -61,8 +61,9 @@ class Services:
         return self._shortfall[service * (_STEPS + 1) + (reach * _STEPS).astype(np.int64)]
 
     def unserved_price(self, service: Ints, dearest: float) -> Floats:
-        """The price of leaving a vehicle out under capacities: far above the dearest service, and tenfold
-        for each rank of priority.
+        """The price of leaving a vehicle out under capacities.
+
+        It is far above the dearest service, and tenfold for each rank of priority.
         """
         units = np.maximum(self.demand / self.demand[self.demand > 0].min(initial=1), 1)
         by_priority = 10.0 ** (self.rank * min(1.0, 5 / max(1, self.rank.max())))

@@ -63,8 +63,9 @@ def _walls(buildings: Shape, plane: Plane) -> tuple[Floats, Floats]:
 
 
 def _crossings(a: Floats, b: Floats, rays: int) -> tuple[Ints, Floats, Floats]:
-    """Wherever a ray meets a wall from `a` to `b`: the ray, the distance, and 1 going in or -1 coming
-    out.
+    """For each wall, from `a` to `b`, the rays that meet it.
+
+    Returns each meeting's ray, its distance, and 1 going in or -1 coming out.
     """
     step = math.tau / rays
     next_a, next_b = (np.ceil(np.arctan2(end[:, 1], end[:, 0]) / step).astype(np.int64) for end in (a, b))

@@ -74,8 +74,9 @@ def _gap_m(apart_m: list[Floats], shared: int, spread_m: float) -> float:
 
 
 def _reach(site: int, evidence: _Evidence, spread_m: float, gap_m: float, edge_dbm: float) -> Reach:
-    """Trace the shape on a grid, where depth = min(spread, distance to silence) - distance to a heard
-    position.
+    """Trace the shape on a grid.
+
+    depth = min(spread, distance to silence) - distance to a heard position
     """
     if not len(evidence.heard):
         return Reach(site, shapely.MultiPolygon(), {})

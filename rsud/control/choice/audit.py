@@ -74,8 +74,9 @@ def _judge(
     covered: Flags,
     counts: Ints,
 ) -> None:
-    """Flag each vehicle-second that a site reached, and each that an awake one did. Counts them by
-    minute.
+    """Flag each vehicle-second that a site reached, and each that an awake one did.
+
+    Both are also counted by minute.
     """
     for n in range(len(second)):
         if not first <= second[n] <= latest:

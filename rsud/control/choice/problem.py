@@ -59,8 +59,7 @@ def vehicle_clients(
 
 
 def service_clients(world: World, gamma: float, fleet: Fleet, cells: Cells, supply: Supply) -> list[Clients]:
-    """The clients whose links have a price: the heard vehicles, and the usual ones where demand is
-    steady.
+    """The clients whose links have a price: heard vehicles, and the usual ones of a steady road.
 
     With a target, it is the regions that say what a miss costs.
     """

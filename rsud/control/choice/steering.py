@@ -58,8 +58,9 @@ class Steering:
         self._misses = self._unavoidable = 0.0  # of the last hour or so
 
     def price(self, target: float) -> float:
-        """Of a vehicle in the dark, as a multiple of an RSU's saving: first_miss / (1 - target) *
-        e^steps.
+        """The price of a vehicle in the dark, as a multiple of an RSU's saving.
+
+        price = first_miss / (1 - target) * e^steps
         """
         return max(TUNING.first_miss / max(1 - target, 1e-6) * math.exp(self.debt.steps(target)), _CHEAPEST)
 
@@ -83,9 +84,7 @@ class Steering:
         return f"control.coverage_target = {target:g} is out of reach, so every usable RSU stays on: {cause}"
 
     def steer(self, world: World, visits: Visits, in_reach: Flags, covered: Flags) -> None:
-        """Add a tick's misses to the debt, less their allowance, and let a lasting debt settle into the
-        price.
-        """
+        """Add a tick's misses, less their allowance, to the debt. A lasting debt settles into the price."""
         control, debt = world.zone.config.control, self.debt
         if control.coverage_target is None:
             return

@@ -72,9 +72,7 @@ class Demand:
         self._is_young = False
 
     def moved_to(self, world: World) -> "Demand":
-        """The demand after a reload. Unless nothing has changed, only what was learnt of the roads is
-        kept.
-        """
+        """The demand after a reload. If anything has changed, only the road map is kept."""
         old, zone = self.world.zone, world.zone
         same_area = np.array_equal(self._is_ours, _cells_in_area(world)) and world.coverage.is_like(
             self.world.coverage
@@ -88,9 +86,8 @@ class Demand:
     def watch(self, legs: Table, slots: int, unix_time: float, mode: Mode) -> None:
         """A silent feed says nothing about the roads, and after it every vehicle only seems to be new."""
         if not self._has_begun:
-            likely_regions = (
-                32 << len(self.world.zone.sites).bit_length()
-            )  # a power of two, for the hash table
+            # A power of two, for the hash table.
+            likely_regions = 32 << len(self.world.zone.sites).bit_length()
             self._renumber_regions(min(max(FEWEST_REGIONS, likely_regions), MOST_REGIONS))
         seconds = 0.0 if mode is Mode.SILENT else self.world.zone.config.control.period_s
         self.learnt.watch(legs, slots, self._bounds, unix_time, seconds, mode is not Mode.RUNNING)
@@ -195,9 +192,7 @@ class Demand:
         self.cells = Cells(key, sums[:, 1:] / sums[:, :1], sums[:, 0] / max(self._by_cell_s, 1e-9))
 
     def _follow_new_trips(self, pace: Pace, unix_time: float) -> None:
-        """Work out how many seconds the average trip spends in each region before an RSU can be awake for
-        it.
-        """
+        """Work out the average trip's seconds in each region before an RSU can be awake for it."""
         world, regions = self.world, self._regions
         parts = self.learnt.roads, regions, world.coverage.grid, TUNING
         needed_s, silent_s = world.lead_s + (pace.delay_s or 0.0), (pace.interval_s or 0.0) / 2

@@ -348,9 +348,7 @@ def _lane_at(
 
 @inline
 def _enqueue(queue: Queue, parent: Record, chance: float, lane: int, later_s: float) -> int:
-    """Queue a copy of a branch, `later_s` later. Returns its row, or -1 if it is too late or finds no
-    room.
-    """
+    """Queue a copy of a branch, `later_s` later. Returns its row, or -1 if it is too late or has no room."""
     earliest = parent.earliest + later_s
     step = max(0, int((earliest - _EARLIEST_S) / queue.effort.step_s))
     if earliest > parent.until or step >= _STEPS or queue.size[0] == MOST_BRANCHES:

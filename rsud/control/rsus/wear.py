@@ -102,10 +102,10 @@ class Wear:
 def _expect_pauses(
     is_needed: Flags, lead_s: Floats, period_s: float, fade: float, pauses: Table, pause_s: Floats
 ) -> None:
-    """Write how long each RSU is expected to stay unneeded: its mean pause of late, or the present one if
-    longer.
+    """Write how long each RSU is expected to stay unneeded.
 
-    A pause that is too short to sleep in does not count as one.
+    That is its mean pause of late, or the present one if longer. A pause that is too short to sleep in does
+    not count as one.
     """
     for i in range(len(is_needed)):
         rsu = pauses[i]

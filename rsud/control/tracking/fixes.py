@@ -47,8 +47,9 @@ def apply_fixes(
 
 @inner
 def _apply(track: Record, fix: Record, timeout_s: float, unix_offset: float) -> tuple[int, float]:
-    """Move a track to a fix, unless that is older, a repeat or wild. Returns the verdict and the
-    residual.
+    """Move a track to a fix, unless that is older, a repeat or wild.
+
+    Returns the verdict and the residual.
     """
     east_m, north_m = _offset(track.lat, track.lon, fix)
     distance = math.hypot(east_m, north_m)

@@ -66,8 +66,9 @@ def _new_legs(
     ending: bool,
     legs: Table,
 ) -> tuple[int, int]:
-    """Write a leg for each track that has moved on. Returns how many, and the whole seconds that they
-    span.
+    """Write a leg for each track that has moved on.
+
+    Returns how many, and the whole seconds that they span.
     """
     count = 0
     for slot in range(len(tracks)):

@@ -31,8 +31,9 @@ def wakes_to_save(rsus: Roadside, is_last: bool) -> tuple[dict[str, Wakes], Call
 
 
 def restore_wakes(rsus: Roadside, wakes: dict[str, Wakes], age_s: float) -> None:
-    """Take up a file that is `age_s` old. Its wakes in advance count as of now, as this start may wake
-    the RSU.
+    """Take up a file that is `age_s` old.
+
+    Its wakes in advance count as of now, as this start may wake the RSU.
     """
     by_slot, debt = np.zeros(rsus.wear.by_slot.shape, np.int64), np.zeros(len(rsus.sites))
     for rsu, saved in wakes.items():

@@ -31,9 +31,8 @@ def walk(graph: Graph, state: Savings, tabu: Tabu, rng: Rng, work: int) -> None:
     limit, size = state.work[0] + work, len(tabu.movable)
     while size and state.work[0] < limit:
         tabu.step[0] += 1
-        record_saving = state.total[0] - tabu.best_total[0] * (
-            1 - 1e-11
-        )  # a saving above this beats the best
+        # A saving above this beats the best.
+        record_saving = state.total[0] - tabu.best_total[0] * (1 - 1e-11)
         choice, most = -1, -np.inf
         at = below(rng, size)  # a random start breaks ties
         for _ in range(size):

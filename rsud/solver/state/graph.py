@@ -72,9 +72,8 @@ def restrict(graph: Graph, allowed: Flags) -> Graph:
 
 def empty_graph(opening: Floats, clients: int, links: int) -> Graph:
     """Arrays with room for so many clients and links, for a kernel to fill."""
-    size = (
-        links + clients + 1
-    )  # with a fallback for each client, and a spare place that `_copy_rows` writes to
+    # With a fallback for each client, and a spare place that `_copy_rows` writes to.
+    size = links + clients + 1
     start, column = np.zeros(clients + 1, np.uint32), np.zeros(len(opening) + 1, np.uint32)
     facility, client, link = np.empty((3, size), np.uint32)
     return Graph(opening, start, facility, np.empty(size), column, client, link)

@@ -28,9 +28,8 @@ class Learnt:
         self.plane = plane  # that of the road map, which stays when the sites change
         self.roads = new_roads(np.zeros(0, LANE) if lanes is None else lanes, np.array([1.0, 0.0, 0.0]))
         self.by_hour = np.zeros((24, 2)) if by_hour is None else by_hour  # trips begun, and seconds watched
-        self.recent_s = (
-            0.0  # seconds watched. They fade as the lanes' recent counts do, to make rates of those
-        )
+        # Seconds watched. They fade as the lanes' recent counts do, to make rates of those.
+        self.recent_s = 0.0
         self._cursors = np.zeros(0, CURSOR)
         self._trips = self._trips_s = self._unfaded_s = 0.0
         self._this_hour = np.zeros(2)  # this hour's row, which joins the others when it is over
