@@ -88,3 +88,16 @@ def test_always_on_beats_an_earlier_pin():
         town.reload({"a": Site(), "f": Site(always_on=True)})
         town.wait(5)
         assert awake(town) == ["a", "f"]
+
+
+def test_a_waking_that_waited_out_a_freeze_is_no_fault():
+    """The RSU's later "on" is lost with the broker, so the daemon thaws with only the old report to read."""
+    with settled(wake_s={"f": 6}) as town:
+        town.order(pin("f", "on"))
+        town.wait(1.5)
+        town.freeze("speaker", 9)
+        town.wait(3)
+        town.outage(3, keeps="nothing")
+        town.wait(15)
+        assert awake(town) == ["a", "f"]
+        assert town.judge.seen["rsu_fault"] == 0

@@ -46,6 +46,7 @@ class Roadside:
         self.sites, self.control, self.outbox = sites, control, Outbox(sites.ids)
         self.wear = Wear(sites.max_wakes_per_day)
         self.switches: list[Switch] = []  # since they were last taken, for the log
+        self._deaf_until = -math.inf
         for name, blank in _FACTS.items():
             setattr(self, name, np.full(len(sites), blank))
 
@@ -126,9 +127,9 @@ class Roadside:
         this, state = np.array([n]), State(self.state[n])
         if state is State.HANDS_OFF:
             return
-        is_due = (
-            self.is_delivered[n] and now > self.delivered_at[n] + self.sites.wake_s[n] + self.control.period_s
-        )
+        # What is read just after a freeze has waited through it, and may be from before the RSU was due.
+        due_at = max(self.delivered_at[n] + self.sites.wake_s[n], self._deaf_until) + self.control.period_s
+        is_due = self.is_delivered[n] and now > due_at
         if said == "on":
             self.confirmed_at[n] = now
         if said == "fault" or (said != "on" and is_due):
@@ -143,6 +144,7 @@ class Roadside:
             np.maximum(self.confirmed_at, self.delivered_at + self.sites.wake_s) + seconds, now
         )
         self.retry_at += seconds
+        self._deaf_until = now
 
     def pass_time(self, now: float) -> None:
         """Raise the events that wait for no message. Once a tick."""
@@ -182,6 +184,7 @@ class Roadside:
         for name, blank in _FACTS.items():
             setattr(new, name, carry_over(getattr(self, name), old_place, blank))
         new.wear = self.wear.moved_to(sites.max_wakes_per_day, old_place)
+        new._deaf_until = self._deaf_until
         new.outbox = self.outbox.moved_to(sites.ids, len(self.sites))
         removed_asleep = np.flatnonzero((self.sites.places_in(sites) < 0) & ~self.is_on).tolist()
         new.switches = self.switches + [Switch(self.sites.ids[n], True, "removed") for n in removed_asleep]
