@@ -14,6 +14,7 @@ class Recent(dict[K, V]):
         self._size = size
 
     def remember(self, key: K, value: V) -> None:
+        self.pop(key, None)  # so that a key in use moves to the end, and is not forgotten as old
         self[key] = value
         if len(self) > 2 * self._size:
             kept = dict(islice(self.items(), self._size, None))

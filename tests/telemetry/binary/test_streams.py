@@ -141,3 +141,11 @@ def test_what_is_remembered_of_senders_is_bounded():
         recent.remember(n, True)
     kept = [n for n in range(1000) if recent.get(n, False)]
     assert set(range(990, 1000)) <= set(kept) and len(recent) <= 20
+
+
+def test_a_sender_that_goes_on_is_remembered_however_many_others_come():
+    recent = Recent(10)
+    for n in range(100):
+        recent.remember("ambulance", True)
+        recent.remember(n, True)
+        assert "ambulance" in recent
