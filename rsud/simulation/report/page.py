@@ -100,7 +100,7 @@ def _over_time(results: Results) -> list[Element]:
     legend = [
         (tag("path.line", d="M-8 0H8"), "rsud"),
         (tag("path.ceiling", d="M-9 0H9"), "Always on"),
-        (tag("rect.saved", **square), "Asleep" if results.no_saving else "SavedState"),
+        (tag("rect.saved", **square), "Asleep" if results.no_saving else "Saved"),
         *[(tag("rect.settling", **square), "Start-up, not counted")] * (course.settling > 0),
     ]
     size, unit = (1000, "kW") if sites.on_watts.sum() >= 10_000 else (1, "W")

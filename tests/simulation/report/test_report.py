@@ -58,6 +58,7 @@ def test_it_stands_alone_and_agrees_with_the_json(browser, tmp_path):
 
     assert f"{result['saved']:.1%} less energy than keeping all 49" in browser.text("h1")
     assert texts(browser, "#time figcaption")[:2] == ["Power, W", "RSUs on"]
+    assert texts(browser, "#time .key li")[:3] == ["rsud", "Always on", "Saved"]
     assert len(texts(browser, "#map .rsu")) == 49
     assert texts(browser, "#policies tbody th") == [policy["policy"] for policy in result["policies"]]
     assert texts(browser, "#policies .bar") == [f"{policy['saved']:.1%}" for policy in result["policies"]]
