@@ -101,3 +101,11 @@ def test_a_waking_that_waited_out_a_freeze_is_no_fault():
         town.wait(15)
         assert awake(town) == ["a", "f"]
         assert town.judge.seen["rsu_fault"] == 0
+
+
+def test_a_vehicle_is_served_though_two_others_must_move_to_make_room():
+    with Town({"b": Site(capacity=1), "c": Site(capacity=1), "d": Site(range_m=200)}) as town:
+        for east in 250, 550, 750, 50:  # these take `b`, `c` and `d`, and only `b` reaches the last
+            town.come(east)
+            town.wait(12)
+        assert town.judge.served() == 4

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rsud.control.choice.assigning.chain import seat_one_more
 from rsud.control.tick import Tick
 from rsud.control.world import World
 from rsud.network.coverage import Grid, Links, spare_m
@@ -42,7 +43,7 @@ def assign(tick: Tick, current: Ints, awake: Flags, staying: Flags, world: World
         world.services.demand[fleet.service],
         zone.sites.capacity,
     )
-    return packed_quickly(problem, Budget(iterations=100), current).assignment
+    return seat_one_more(problem, packed_quickly(problem, Budget(iterations=100), current).assignment)
 
 
 def await_relief(tick: Tick, rsu: Ints, current: Ints, draining: Flags, world: World) -> Ints:
