@@ -29,7 +29,7 @@ class Tuning(NamedTuple):
     most_horizons: float = 3.5  # within which a switch has to pay, where demand is wholly steady
     young_s: float = 9.0  # a map that was watched for less is too poor for a choice to be kept
     guessed_flow: float = 0.0015  # passages a second that a young map assumes beside each site
-    stretch_m: float = 100.0  # of dark road, for which one wake does
+    stretch_m: float = 65.0  # of dark road, for which one wake does
 
     # Prices.
     heard_miss: float = 50.0  # a heard vehicle in the dark, when no target is set

@@ -4,9 +4,10 @@ import functools
 import itertools
 import json
 
+import numpy as np
 import pytest
 
-from benchmarks.control import play
+from benchmarks.control import biased, play
 from benchmarks.traffic import read_frames
 from rsud.feeds.city import City
 from rsud.simulation.results import ALWAYS_ON, FIXED, PAPER, RSUD
@@ -102,3 +103,20 @@ def test_a_csv_trace_plays_with_its_progress_reported(tmp_path):
     (tmp_path / "trace.csv").write_text(f"id,time,lat,lon\n{rows}")
     summary = json.loads(rsud("simulate", tmp_path / "trace.csv", *EXAMPLE[1:], "--json").stdout)
     assert (summary["reports"], summary["rsus_on"], summary["served"]) == (30, 1, 1)
+
+
+def test_noise_on_busy_roads_does_not_wake_an_rsu_for_each_stray_fix(city):
+    sites, frames = city
+    verdict, _ = play(sites, frames(500, 100), noise_m=10)
+    assert verdict["served"] >= 0.999
+    assert verdict["switches_per_min"] < 40  # 84 with the margin of a quiet road
+
+
+def test_weighing_risk_wakes_the_next_rsu_in_time_for_a_vehicle_that_is_not_where_it_says(city):
+    sites, frames = city
+    night = [(t, ids, np.array(rows)) for t, ids, rows in frames(4, 400)]
+    plain, careful = (
+        play(sites, night, {"risk": {"measure": measure}}, list(biased(night, 15)))[0]["served"]
+        for measure in ("none", "mean")
+    )
+    assert 1 - careful < (1 - plain) / 2

@@ -25,6 +25,7 @@ from rsud.numeric.arrays import Flags, Floats, Ints
 _USUAL_EVERY_S, _UNHEARD_EVERY_S = 10.0, 300.0  # at the most; more often while little has been watched
 _BUSIEST, _FEWEST_VEHICLES = 100.0, 1e-4  # bounds that only keep numbers in range
 _STEADY = 0.9  # a site whose steadiness is above this has traffic all the time
+_STEADY_TRUST = 0.75  # the share of a noisy fix's margin that a steady road does without
 _THINNED = 0.5  # of the usual vehicles: fewer than this in the whole zone is no mere lull
 _FARTHEST_M = 5_000.0  # beyond the sites' reach, no road is learnt
 
@@ -59,6 +60,9 @@ class Demand:
         """Building one changes nothing in `learnt`, so a reload that fails does no harm."""
         plane, sites, self.world = world.zone.sites.plane, len(world.zone.sites), world
         self.learnt = learnt if learnt and learnt.frame_for(plane) is not None else Learnt(plane)
+        risk = world.zone.config.risk
+        doubt_m = risk.position_m if risk.measure != "none" else 0.0  # so that the next RSU wakes sooner
+        self._tuning = TUNING._replace(reach_margin_m=TUNING.reach_margin_m + doubt_m)
         self._queue, self._is_ours = new_queue(), _cells_in_area(world)
         self._bounds = world.coverage.bounds(_FARTHEST_M)
         self.cells = Cells(np.zeros(0, np.int64), np.zeros((0, 2)), np.zeros(0))
@@ -142,9 +146,12 @@ class Demand:
         # A large fleet soon shows every road, and has too many unlikely ways to follow.
         least_turn = max(5 * TUNING.least_chance, min(vehicles / TUNING.large_fleet, 0.5))
         queue = self._queue._replace(effort=Effort(lead_s, _step_s(lead_s), least_turn))
-        parts = queue, self.learnt.roads, self._regions, self.world.coverage.grid, TUNING
+        parts = queue, self.learnt.roads, self._regions, self.world.coverage.grid, self._tuning
         period_s = float(self.world.zone.config.control.period_s)
-        start_heard_vehicles(*parts, fleet.whereabouts, until, period_s, self._heard)
+        # On a steady road, the full margin for noise would wake an RSU for each stray fix among thousands.
+        margin = 1 - _STEADY_TRUST * fleet.links.most(self.steadiness)
+        vehicles_at = fleet.whereabouts._replace(position_error=fleet.position_error * margin)
+        start_heard_vehicles(*parts, vehicles_at, until, period_s, self._heard)
         return follow(*parts, self._heard)
 
     def _refresh_usual(self, fleet: Fleet, pace: Pace, unix_time: float) -> None:
@@ -169,7 +176,7 @@ class Demand:
         usual, grid, recent_s = self._usual, self.world.coverage.grid, max(self.learnt.recent_s, 1.0)
         usual.flow[:] = usual.vehicles[:] = usual.vehicles_in_reach[:] = 0
         usual.extra_wakes[:] *= fade
-        sum_recent_traffic(self.learnt.roads, self._regions, grid, TUNING, fade, recent_s, usual)
+        sum_recent_traffic(self.learnt.roads, self._regions, grid, self._tuning, fade, recent_s, usual)
         guessed = TUNING.guessed_flow / (1 + (recent_s / (2 * TUNING.young_s)) ** 2)
         guess_roads(self._regions, grid, CELL_M, guessed, usual)
         usual.flow[:] += usual.extra_wakes / max(recent_s, self.world.horizon_s)
@@ -194,7 +201,7 @@ class Demand:
     def _follow_new_trips(self, pace: Pace, unix_time: float) -> None:
         """Work out the average trip's seconds in each region before an RSU can be awake for it."""
         world, regions = self.world, self._regions
-        parts = self.learnt.roads, regions, world.coverage.grid, TUNING
+        parts = self.learnt.roads, regions, world.coverage.grid, self._tuning
         needed_s, silent_s = world.lead_s + (pace.delay_s or 0.0), (pace.interval_s or 0.0) / 2
         until = world.longest_lead_s + (pace.delay_s or 0.0)
         timeline = new_timeline(regions.room, max(world.zone.config.control.period_s, 1.0), until)
