@@ -138,9 +138,11 @@ class Judge:
                     raise AssertionError(f"make before break: {rsu.name} goes off under {vehicle.name}")
 
     def _check_routed_around(self, rsu):
-        if rsu.is_dead and min(self.clock.now - rsu.broke_at, self.calm_s) > POLL_S + _REACTION_S:
+        # Of an RSU that a reload has just added, the daemon hears only with the bridge's next report.
+        knowable_s = min(self.clock.now - rsu.broke_at, self.calm_s, self._since(("unlisted", rsu.name)))
+        if rsu.is_dead and knowable_s > POLL_S + _REACTION_S:
             for vehicle in self.road.vehicles.values():
-                if vehicle.rsu == rsu.name and self._is_followed(vehicle) and self._is_listed(rsu):
+                if vehicle.rsu == rsu.name and self._is_followed(vehicle):
                     raise AssertionError(f"faults: {vehicle.name} is left on {rsu.name}, which is dead")
 
     # Every tick decides by its deadline.
@@ -251,6 +253,7 @@ class Judge:
         self._check_ticking()
         self.orders.check_saved()
         for rsu in self.road.rsus.values():
+            self._note(("unlisted", rsu.name), not (town.daemons and self._is_listed(rsu)))
             self._check_lease(rsu)
             self._check_orders_obeyed(rsu, is_calm)
             self._check_routed_around(rsu)
