@@ -18,8 +18,10 @@ _ONWARD_S = 10.0  # among equals, the RSU that is nearest after this long wins
 _LEAVING, _SLIPPING, _OUT_OF_RANGE = 2.0, 4.0, 12.0  # in units of the dearest link
 
 
-def assign(tick: Tick, current: Ints, awake: Flags, staying: Flags, world: World) -> Ints:
-    """The RSU of each vehicle, or -1."""
+def assign(
+    tick: Tick, current: Ints, awake: Flags, staying: Flags, world: World, can_wait: Flags | bool = False
+) -> Ints:
+    """The RSU of each vehicle, or -1. One that `can_wait` where it is takes no other's place."""
     fleet, zone, control = tick.fleet, world.zone, world.zone.config.control
     risk, unit = zone.config.risk, 1.0 + tick.gamma
     margin = control.handover_margin * unit + 0.01
@@ -33,25 +35,24 @@ def assign(tick: Tick, current: Ints, awake: Flags, staying: Flags, world: World
     if not zone.sites.capacitated:
         return rsu
     usable = np.isfinite(score)
+    dearest = score[usable].max(initial=0) + 1
     problem = Problem(
         np.zeros(len(awake)),
         offsets(usable)[fleet.links.start],
         fleet.links.site[usable],
         score[usable],
         np.ones(len(fleet)),
-        world.services.unserved_price(fleet.service, score[usable].max(initial=0) + 1),
+        np.where(can_wait, dearest, world.services.unserved_price(fleet.service, dearest)),
         world.services.demand[fleet.service],
         zone.sites.capacity,
     )
     return seat_one_more(problem, packed_quickly(problem, Budget(iterations=100), current).assignment)
 
 
-def await_relief(tick: Tick, rsu: Ints, current: Ints, draining: Flags, world: World) -> Ints:
+def await_relief(tick: Tick, rsu: Ints, current: Ints, can_wait: Flags, world: World) -> Ints:
     """Leave on a draining RSU the vehicles that have others in reach, but no room there yet."""
     fleet = tick.fleet
-    rows = np.flatnonzero(
-        (rsu < 0) & (current >= 0) & draining[np.maximum(current, 0)] & (fleet.links.counts > 0)
-    )
+    rows = np.flatnonzero((rsu < 0) & can_wait & (fleet.links.counts > 0))
     room, rsu = world.zone.sites.capacity.copy(), rsu.copy()
     for row in rows[world.coverage.reach(current[rows], fleet.xy[rows]) <= 1].tolist():
         room[current[row]] -= world.services.demand[fleet.service[row]]

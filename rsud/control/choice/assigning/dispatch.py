@@ -49,9 +49,12 @@ class Dispatch:
         """Returns the assignments to publish, and the figures of the cycle."""
         fleet, sites, awake = tick.fleet, self.world.zone.sites, rsus.awake
         current, is_taken_out = self.roster.of(fleet, len(names)), TAKES_OUT[tick.rule]
-        rsu = assign(tick, current, awake, staying, self.world)
         if self._may_drain(rsus, draining := awake & is_taken_out, tick.now, is_solved):
-            rsu = await_relief(tick, rsu, current, draining, self.world)
+            can_wait = (current >= 0) & draining[current]
+            rsu = assign(tick, current, awake, staying, self.world, can_wait)
+            rsu = await_relief(tick, rsu, current, can_wait, self.world)
+        else:
+            rsu = assign(tick, current, awake, staying, self.world)
         self.rsu = rsu
         tell, handovers = self.roster.update(fleet, current, rsu, tick.seq, self.tell_everyone)
         if sites.capacitated:
