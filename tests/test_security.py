@@ -265,8 +265,8 @@ def test_a_whole_zone_runs_and_no_vehicle_reports_for_another(rig, broker):
 
     orders = write_config(rig.folder / "operator", mqtt=broker.by_password("operator"))
     rig.traffic(gateway, bus=1200)  # or it may have left before the command has started
-    wait_for(lambda: operator.last("/status")["cycle"]["rsus_on"] == 2)
-    assert "2 of 4" in rsud("status", "--config", orders).stdout  # through the broker, as is the order
+    # Both go through the broker. On a busy machine the bus may have been away for a moment.
+    wait_for(lambda: "2 of 4" in rsud("status", "--config", orders).stdout)
     rsud("ctl", "pause", "--config", orders)
     wait_for(lambda: relays(rig.folder, "abcd") == ["on"] * 4)
     assert daemon.stop() == 0

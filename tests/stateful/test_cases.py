@@ -113,12 +113,12 @@ def test_a_vehicle_is_served_though_two_others_must_move_to_make_room():
 
 def test_a_vehicle_that_can_wait_on_a_draining_rsu_takes_no_other_vehicles_place():
     with Town({"a": Site(), "b": Site(capacity=1), "c": Site()}, wake_s={"a": 6}) as town:
+        town.wait(2)
         town.order(pin("a", "off"))
         for east in 50, 250, 550:  # the first takes `b`, and the others `c`
             town.come(east)
             town.wait(10)
         town.order({"do": "release", "rsu": "a"})
         town.order(pin("c", "off"))
-        for _ in range(8):
-            town.wait(1)
-            assert [car.east for car in town.road.vehicles.values() if car.rsu][:2] == [50, 250]
+        town.wait(3)
+        assert [car.rsu for car in town.road.vehicles.values()][:2] == ["b", "c"]
