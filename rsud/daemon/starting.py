@@ -3,6 +3,7 @@
 import asyncio
 import os
 import signal
+import sys
 import time
 from contextlib import suppress
 
@@ -31,11 +32,21 @@ def load_kernels(zone: Zone, dry_run: bool) -> None:
 
     try:
         with announcing(begin, lambda: notify(f"EXTEND_TIMEOUT_USEC={_MOST_PER_KERNEL_S * 10**6}")):
-            warm_up()
+            _warm_up_without_blas()
     finally:
         for pid in helpers:
             os.kill(pid, signal.SIGKILL)
             os.waitpid(pid, 0)
+
+
+def _warm_up_without_blas() -> None:
+    """Where scipy is installed, numba imports its linear algebra, which no kernel uses. That is 15 MB."""
+    is_hidden = sys.modules.setdefault("scipy.linalg", None) is None  # type: ignore[arg-type]  # fails imports
+    try:
+        warm_up()
+    finally:
+        if is_hidden:
+            del sys.modules["scipy.linalg"]
 
 
 def _wake_in_a_child(zone: Zone) -> int:

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
+from pathlib import Path
 
 import psutil
 import pytest
@@ -118,3 +119,8 @@ def test_a_reload_by_command_fails_with_the_cause(road):
     as_in_the_unit = {**os.environ, "RUNTIME_DIRECTORY": str(road.config.with_name("state"))}
     assert "rsud.toml" in rsud("reload", "--config", road.config, code=2, env=as_in_the_unit).stderr
     assert len(road.daemon.events("reloaded")) == 1
+
+
+def test_the_daemon_loads_no_linear_algebra_of_scipy(road):
+    loaded = Path(f"/proc/{road.daemon.popen.pid}/maps").read_text()
+    assert ("llvmlite" in loaded, "scipy/linalg" in loaded) == (True, False)
