@@ -1,14 +1,13 @@
 import os
 import signal
-import time
 
 import pytest
 from hypothesis import HealthCheck, settings
-from structlog.testing import capture_logs
 
 from tests.browser import Browser
-from tests.daemon.virtual import EPOCH, Town
 from tests.rig import Rig
+from tests.town.programs import stand_ins
+from tests.town.town import Town
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -37,11 +36,8 @@ def rig(tmp_path):
 
 
 @pytest.fixture
-def town(tmp_path, monkeypatch):
-    with capture_logs() as logged, monkeypatch.context() as patch:
-        town = Town(tmp_path, logged)
-        patch.setattr(time, "monotonic", lambda: town.now)
-        patch.setattr(time, "time", lambda: EPOCH + town.now)
+def town():
+    with stand_ins(), Town() as town:
         yield town
 
 

@@ -8,7 +8,7 @@ import pytest
 from rsud.bridge import driver_loop, request_queue
 from rsud.bridge.drivers.interface import DriverError
 from rsud.bridge.settings import Device
-from tests.stateful.clock import Clock, Process
+from tests.town.clock import Clock, Process
 
 
 class Rsu:

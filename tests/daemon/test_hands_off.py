@@ -2,8 +2,6 @@
 
 import pytest
 
-from tests.daemon.virtual import EPOCH
-
 SITES = {"a": 0, "b": {"east": 100, "on_watts": 30, "wake_s": 6}}
 
 
@@ -41,7 +39,7 @@ def test_it_beats_a_pause_always_on_and_a_pin_until_its_time_is_up(town):
     town.order("hands_off", "a", for_s=1000)
     town.run(3)
     town.order("hands_off", "a", for_s=30)
-    end = EPOCH + town.now + 30
+    end = town.clock.unix + 30
     assert commands(town.run(25)) == {(True, "on")}
     assert town.last("/a/command")["until"] == pytest.approx(end, abs=1)
     assert (town.rsu_of("car"), town.last("/cycle")["watts"]) == (None, watts)
@@ -59,15 +57,15 @@ def test_no_plain_command_slips_through(town, event):
         town.start(SITES, machine="second")
         town.run(5)
     if event in ("restart", "takeover"):
-        town.kill(first)
+        first.kill()
     if event == "restart":
         town.start(SITES)
     if event == "outage":
-        town.stop_broker()
+        town.broker.stop()
         town.run(30)
-        town.start_broker()
+        town.broker.start()
     if event == "reload":
-        first.reload({"new": 3000, **SITES})
+        town.reload({"new": 3000, **SITES})
     town.run(30)
     assert commands(town) == (set() if event == "reload" else {(True, "on")})
     assert town.rsu_of("car") == "b"

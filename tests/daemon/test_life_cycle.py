@@ -4,10 +4,9 @@ import itertools
 import json
 from pathlib import Path
 
-import msgspec
 import pytest
 
-from tests.daemon.virtual import EPOCH
+from tests.town.town import Town
 
 ALL = set("abcd")
 
@@ -31,10 +30,10 @@ def test_a_pause_beats_always_on_then_a_pin_then_a_fault_then_the_optimizer(
     town, paused, always_on, pin, faulty, needed
 ):
     town.vehicles = {"car": 0, **({"other": 2000} if needed else {})}
-    daemon = town.settle({"a": 0, "b": 2000})
+    town.settle({"a": 0, "b": 2000})
     if pin:
         town.order("pin", "b", pin)
-    daemon.reload({"a": 0, "b": {"east": 2000, "always_on": always_on}})
+    town.reload({"a": 0, "b": {"east": 2000, "always_on": always_on}})
     town.rsu_states = {"b": "fault"} if faulty else {}
     town.order("pause" if paused else "resume")
     town.run(15)
@@ -86,10 +85,10 @@ def test_vehicles_stay_on_an_rsu_that_is_pinned_off_until_another_has_room(town,
 @pytest.mark.parametrize("lost", ["loses", "loses_ack"])
 def test_an_unacknowledged_on_is_sent_again_and_the_wake_time_counts_from_its_delivery(town, lost):
     town.settle()
-    setattr(town, lost, lambda topic: topic.endswith("/d/command"))
+    setattr(town.broker, lost, lambda topic: topic.endswith("/d/command"))
     town.vehicles["other"] = 1200
     assert town.run(10).rsu_of("other") is None
-    setattr(town, lost, lambda topic: False)
+    setattr(town.broker, lost, lambda topic: False)
     seen = town.run(20)
     (delivered,) = times(seen, "/d/command", state="on")
     assert min(times(seen, "/other/assignment", rsu="d")) >= delivered + 2
@@ -98,41 +97,39 @@ def test_an_unacknowledged_on_is_sent_again_and_the_wake_time_counts_from_its_de
 def test_an_off_that_is_lost_is_sent_again_but_not_once_it_is_out_of_date(town):
     town.vehicles = {"car": 0, "near": 800, "far": 1200}
     town.settle({"a": 0, "c": 800, "d": 1200})
-    town.loses = lambda topic: topic.endswith("/command")
+    town.broker.loses = lambda topic: topic.endswith("/command")
     town.order("pin", "c", "off")
     town.order("pin", "d", "off")
     town.run(10)
     town.order("pin", "d", "on")
-    town.loses = lambda topic: False
+    town.broker.loses = lambda topic: False
     seen = town.run(10)
     assert (states(seen, "c"), states(seen, "d")) == (["off"], ["on"])
 
 
 def test_a_late_puback_does_not_count_for_a_newer_command(town):
-    daemon, late = town.settle(), []
+    town.settle()
     town.order("pin", "d", "on")
-    daemon.tick()
-    late += [on_ack for topic, _, _, on_ack in town.under_way if topic.endswith("/d/command")]
-    town.deliver()
+    assert states(town.run(1), "d") == ["on"]
+    acknowledge = town.broker.repeat_ack["rsud/test/rsu/d/command"]
     town.order("release", "d")
     assert states(town.run(10), "d") == ["off"]
-    town.loses = lambda topic: topic.endswith("/d/command")
+    town.broker.loses = lambda topic: topic.endswith("/d/command")
     town.vehicles["other"] = 1200
     town.run(2)
-    (acknowledge,) = late
     acknowledge()
     assert town.run(10).rsu_of("other") is None
 
 
 @pytest.mark.parametrize("reloads", [1, 2])
 def test_an_rsu_that_is_removed_during_an_outage_gets_its_on_afterwards(town, reloads):
-    daemon = town.settle()
+    town.settle()
     assert town.commands()["d"] == "off"
-    town.stop_broker()
+    town.broker.stop()
     for _ in range(reloads):
         town.run(5)
-        daemon.reload({"a": 0, "b": 400, "c": 800})
-    town.start_broker()
+        town.reload({"a": 0, "b": 400, "c": 800})
+    town.broker.start()
     assert states(town.run(30), "d") == ["on"]
     assert town.rsus_on() == {"a", "d"}
 
@@ -141,11 +138,10 @@ def test_an_rsu_that_is_removed_during_an_outage_gets_its_on_afterwards(town, re
 
 
 def test_a_reload_of_an_unchanged_file_leaves_no_trace_on_a_busy_road(town):
-    """Two daemons get the same traffic in turn, and only the second is reloaded."""
-    sites, runs = {f"r{n}": 250 * n for n in range(12)} | {"x": 9000, "y": 12_000, "z": 15_000}, []
-    for reloads in (False, True):
-        town.now, town.heard, town.retained, town.vehicles = 1000.0, [], {}, {}
-        daemon = town.start(sites, cost={"gamma": 0})
+    sites = {f"r{n}": 250 * n for n in range(12)} | {"x": 9000, "y": 12_000, "z": 15_000}
+
+    def play(town, reloads):
+        town.start(sites, cost={"gamma": 0})
         town.run(1)
         town.order("pin", "x", "on", for_s=70)
         town.order("gamma", value=1)
@@ -160,13 +156,13 @@ def test_a_reload_of_an_unchanged_file_leaves_no_trace_on_a_busy_road(town):
             }
             town.run(1)
             if reloads and second % 7 == 6:
-                daemon.reload(sites, cost={"gamma": 0})
-        said = [(h.topic, h.payload) for h in town.heard if h.topic.endswith(("/command", "/assignment"))]
-        status = town.last("/status")
-        runs.append(([(topic, p["seq"], p.get("state"), p.get("rsu")) for topic, p in said], status["gamma"]))
+                town.reload(sites, cost={"gamma": 0})
         assert (states(town, "x"), states(town, "z")) == (["on", "off"], ["on", "off"])
-        town.kill(daemon)
-    assert runs[0] == runs[1]
+        said = [(h.topic, h.payload) for h in town.heard if h.topic.endswith(("/command", "/assignment"))]
+        return [(t, p["seq"], p.get("state"), p.get("rsu")) for t, p in said], town.last("/status")["gamma"]
+
+    with Town() as twin:
+        assert play(town, reloads=True) == play(twin, reloads=False)
 
 
 def test_a_run_of_reloads_that_change_sites_and_capacities(town):
@@ -174,9 +170,9 @@ def test_a_run_of_reloads_that_change_sites_and_capacities(town):
         return {f"r{n}": {"east": 10 * n, "capacity": capacity} for n in range(count)}
 
     town.vehicles = {f"v{n}": n for n in range(12)}
-    daemon = town.settle(cluster(8, 2), cost={"gamma": 0})
+    town.settle(cluster(8, 2), cost={"gamma": 0})
     for count, capacity, crowd in ((3, "", 12), (3, 4, 12), (8, 2, 5), (8, "", 14), (8, 3, 14), (2, 7, 14)):
-        daemon.reload(cluster(count, capacity), cost={"gamma": 0})
+        town.reload(cluster(count, capacity), cost={"gamma": 0})
         town.vehicles = {f"v{n}": n for n in range(crowd)}
         town.run(15)
         told = [town.rsu_of(name) for name in town.vehicles]
@@ -185,9 +181,9 @@ def test_a_run_of_reloads_that_change_sites_and_capacities(town):
 
 
 def test_a_site_that_is_added_is_commanded_on_logged_and_used_only_after_its_wake_time(town):
-    daemon = town.settle({"a": 0})
+    town.settle({"a": 0})
     town.vehicles["other"] = 2000
-    daemon.reload({"a": 0, "new": {"east": 2000, "wake_s": 6}})
+    town.reload({"a": 0, "new": {"east": 2000, "wake_s": 6}})
     town.run(10)
     assert [(e["rsu"], e["state"], e["reason"]) for e in town.events("switch")] == [("new", "on", "added")]
     (woken,) = times(town, "/new/command")
@@ -197,13 +193,18 @@ def test_a_site_that_is_added_is_commanded_on_logged_and_used_only_after_its_wak
 # A restart.
 
 
-def test_a_state_file_that_release_0_1_0_wrote_opens_whole(town):
-    """Files with these bytes exist, so never change the sample."""
-    content = Path(__file__).with_name("state-version-1.json").read_bytes()
-    (folder := town.folder / "first" / "state").mkdir(parents=True)
-    (folder / "state-test.json").write_bytes(content)
+def lay_out(town, version, age_s):
+    """Files with these bytes exist, so never change a sample. Returns its path, and what it holds."""
+    content = Path(__file__).with_name(f"state-version-{version}.json").read_bytes()
+    (path := town.folder / "first" / "state" / "state-test.json").parent.mkdir(parents=True)
+    path.write_bytes(content)
     saved = json.loads(content)
-    town.now = saved["t"] - EPOCH + 3600
+    town.clock.unix = saved["t"] + age_s
+    return path, saved
+
+
+def test_a_state_file_that_release_0_1_0_wrote_opens_whole(town):
+    _, saved = lay_out(town, version=1, age_s=3600)
     town.start()
     status = town.run(1).last("/status")
     assert status["pins"] == {
@@ -219,17 +220,15 @@ def test_a_state_file_that_release_0_1_0_wrote_opens_whole(town):
 
 
 def test_a_state_file_of_version_2_opens_whole(town):
-    """Files with these bytes exist, so never change the sample."""
-    content = Path(__file__).with_name("state-version-2.json").read_bytes()
-    (folder := town.folder / "first" / "state").mkdir(parents=True)
-    (folder / "state-test.json").write_bytes(content)
-    saved = json.loads(content)
-    town.now = saved["t"] - EPOCH
-    controller = town.start(control={"coverage_target": 0.99}, rsu={"max_wakes_per_day": 400}).core.controller
+    path, saved = lay_out(town, version=2, age_s=0)
+    town.start(control={"coverage_target": 0.99}, rsu={"max_wakes_per_day": 400})
     status = town.run(1).last("/status")
-    assert controller.rsus.wear.wakes.tolist() == [0, 1, 1, 1]  # that of `d` was booked in advance
-    assert controller.rsus.wear.debt.tolist() == [-0.04, 0.96, 0.96, -0.04]
-    assert msgspec.to_builtins(controller.steering.debt) == saved["misses"]
+    written = json.loads(path.read_bytes())  # at the start, and before the first cycle
+    assert written["t"] > saved["t"]
+    wakes = [written["wakes"][rsu] for rsu in "abcd"]
+    assert [each["by_age"] for each in wakes] == [{}, *[{"0": 1}] * 3]  # that of `d` was booked in advance
+    assert [each["ahead"] for each in wakes] == [-0.04, 0.96, 0.96, -0.04]
+    assert written["misses"] == saved["misses"]
     assert [status[key] for key in ("pins", "energy")] == [saved["pins"], saved["energy"]]
     assert list(status["hands_off"]) == ["d"]
 
@@ -248,7 +247,9 @@ def test_a_standby_on_another_machine_takes_over_with_the_orders_in_force(town, 
     town.order("pin", "d", "on", for_s=60)
     town.order("gamma", value=30)
     before = town.last("/status")
-    town.kill(first, will)
+    if not will:
+        town.broker.forget_wills(first)
+    first.kill()
     town.vehicles["other"] = 400
     town.run(40)
     status = town.last("/status")
@@ -257,7 +258,7 @@ def test_a_standby_on_another_machine_takes_over_with_the_orders_in_force(town, 
     assert status["pins"].keys() == {"c", "d"}
     assert status["energy"]["used_wh"] > before["energy"]["used_wh"]
     (ended,) = times(town.run(30), "/d/command", state="off")
-    assert ended - (town.now - 70) == pytest.approx(60, abs=2)
+    assert ended - (town.clock.now - 70) == pytest.approx(60, abs=2)
 
 
 def test_a_standby_takes_over_a_pause(town):
@@ -265,7 +266,7 @@ def test_a_standby_takes_over_a_pause(town):
     town.start(machine="second")
     town.run(1)
     town.order("pause")
-    town.kill(first)
+    first.kill()
     seen = town.run(30)
     assert {cycle["mode"] for cycle in seen.payloads("/cycle")} == {"paused"}
     assert {command["state"] for command in seen.payloads("/command")} == {"on"}
@@ -275,7 +276,7 @@ def test_a_standby_trusts_no_rsu_before_its_own_on_and_signs_its_own_off(town):
     first = town.settle(rsu={"wake_s": 8})
     town.start(machine="second", rsu={"wake_s": 8})
     assert not town.run(5).payloads("/command")
-    town.kill(first)
+    first.kill()
     seen = town.run(30)
     assert [states(seen, rsu) for rsu in "abcd"] == [["on"], *[["on", "off"]] * 3]
     assert min(times(seen, "/car/assignment", rsu="a")) >= times(seen, "/a/command")[0] + 8
@@ -287,39 +288,46 @@ def test_a_standby_trusts_no_rsu_before_its_own_on_and_signs_its_own_off(town):
 # Time in which the daemon could not hear.
 
 
-@pytest.mark.parametrize("seconds", [6, 120])
-@pytest.mark.parametrize("trouble", ["freeze", "outage"])
-def test_a_freeze_or_an_outage_counts_against_no_rsu_and_raises_no_alarm(town, trouble, seconds):
+@pytest.mark.parametrize(
+    ("trouble", "seconds", "warning"),
+    [
+        ("freeze", 6, "deadline_missed"),
+        ("freeze", 120, "broker_down"),  # the broker gives up a client that is silent for so long
+        ("outage", 6, "broker_down"),
+        ("outage", 120, "broker_down"),
+    ],
+)
+def test_a_freeze_or_an_outage_counts_against_no_rsu_and_raises_no_other_alarm(
+    town, trouble, seconds, warning
+):
     town.vehicles, town.rsu_states = {"car": 0}, {"a": "on"}
     daemon = town.settle({"a": 0}, control={"confirm_s": 4})
     town.rsu_states = {}
     if trouble == "freeze":
-        daemon.is_frozen = True
+        daemon.freeze(seconds)
     else:
-        town.stop_broker()
+        town.broker.stop()
     town.run(seconds)
-    daemon.is_frozen = False
-    town.start_broker()
-    town.run(2)  # the daemon is back before the RSU's next report
+    town.broker.start()
+    # The daemon is back before the RSU's next report. In an outage it tries to connect only every 2 s.
+    assert town.run(2 if trouble == "freeze" else 3).payloads("/cycle")
     town.rsu_states = {"a": "on"}
     town.run(20)
-    assert [event for event in town.logged if event["log_level"] != "info"] == []
+    assert {event["event"] for event in town.logged if event["level"] != "info"} == {warning}
     assert town.rsu_of("car") == "a"
     town.rsu_states = {}
     town.run(6)
     assert [event["rsu"] for event in town.events("rsu_fault")] == ["a"]
 
 
-def test_a_status_that_the_broker_really_drops_is_an_alarm(town, monkeypatch):
-    status_lines = []
-    monkeypatch.setattr("rsud.daemon.reporting.journal.show_status", status_lines.append)
-    town.settle()
-    town.loses = lambda topic: topic.endswith("/status")
+def test_a_status_that_the_broker_really_drops_is_an_alarm(town):
+    daemon = town.settle()
+    town.broker.loses = lambda topic: topic.endswith("/status")
     town.run(8)
     assert not town.events("status_unheard")
     town.run(8)
     assert town.events("status_unheard")
-    assert "the broker drops the status" in status_lines[-1]
-    town.loses = lambda topic: False
+    assert "the broker drops the status" in daemon.status_line
+    town.broker.loses = lambda topic: False
     town.run(8)
-    assert "the broker drops the status" not in status_lines[-1]
+    assert "the broker drops the status" not in daemon.status_line

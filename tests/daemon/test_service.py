@@ -99,7 +99,7 @@ def test_cycles_can_be_logged_seldom_and_the_summaries_account_for_the_rest(town
     assert (len(cycles), [summary["cycles"] for summary in summaries]) == (3, [29, 29])
     assert sum(line["switches"] for line in cycles + summaries) == sum(c["switches"] for c in published) > 3
     assert (summaries[0]["most_vehicles"], max(cycle["vehicles"] for cycle in cycles)) == (2, 1)
-    daemon.core.leave()
+    town.stop(daemon)
     assert town.events("all_on")[-1]["reason"] == "stop"
 
 

@@ -119,8 +119,8 @@ def test_the_one_rsu_that_sees_the_car_is_the_one_that_is_woken(tmp_path):
 
 def test_a_reload_takes_up_a_changed_shape(town):
     folder = town.folder / "first"
-    daemon = town.settle({"a": 0, "b": 400}, **write(folder, feature("a", box(-50, -50, 50, 50))))
+    town.settle({"a": 0, "b": 400}, **write(folder, feature("a", box(-50, -50, 50, 50))))
     assert town.rsus_on() == {"a"}
-    daemon.reload({"a": 0, "b": 400}, **write(folder, feature("a"), feature("b", box(-99, -99, 450, 99))))
+    town.reload({"a": 0, "b": 400}, **write(folder, feature("a"), feature("b", box(-99, -99, 450, 99))))
     town.run(10)
     assert (town.rsu_of("car"), town.rsus_on()) == ("b", {"b"})

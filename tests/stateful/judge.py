@@ -8,8 +8,8 @@ from collections import Counter, defaultdict, deque
 
 from rsud.bus.codec import decode_object
 from tests.stateful.orders import Orders
-from tests.stateful.programs import INJECTED, POLL_S, SETTLE_S
 from tests.stateful.road import SPEED, TOPICS
+from tests.town.programs import POLL_S, SETTLE_S
 
 _LOOK_S = 0.25
 _ON_THE_WAY_S = 0.02  # a message
@@ -46,10 +46,7 @@ class Judge:
         if topic == TOPICS.status and (status := decode_object(payload))["state"] == "online":
             self.clock.after(0, self.orders.check_status, daemon, status)  # or the daemon would catch it
 
-    def published(self, sender, topic, payload):
-        if sender is None or topic.endswith("/state"):
-            return
-        message = decode_object(payload)
+    def published(self, sender, topic, message):
         if topic == TOPICS.status:
             self.status = message
         elif topic == TOPICS.reply:
@@ -79,12 +76,10 @@ class Judge:
                 self._standing_by.add(process)
                 self.orders.heard_rival(process, status, retained)
 
-    def logged(self, process, event, fields, error):
+    def logged(self, process, event, fields):
         self.seen[event] += 1
         if event not in ("cycle", "zone_taken", "broker_down", "telemetry_refused"):
             self.tell(process, event, *fields.values())
-        if error and str(error) != INJECTED:
-            raise AssertionError(f"no errors: {process} logged {event}") from error
         if event == "connected":
             self._standing_by.discard(process)
             self._note("trouble", True)  # a takeover can fall between two looks
@@ -243,7 +238,7 @@ class Judge:
         town, connected = self.town, {each.process for each in self.broker.sessions.values() if each.is_open}
         self._note("trouble", not (is_calm := self._is_calm()))
         self._note("bridge away", not town.bridge.is_well)
-        self._note("commands lost", self.clock.now < self.broker.loses_commands_until)
+        self._note("commands lost", self.clock.now < town.loses_until["commands"])
         self._note("rivals", sum(daemon.speaks for daemon in town.daemons) > 1)
         for daemon in town.daemons:
             self._note(("cut", daemon), self.clock.now < daemon.cut_until)
@@ -267,7 +262,7 @@ class Judge:
             [daemon.name for daemon in speakers] == [self.status.get("instance")]
             and self.status["state"] == "online"
             and all(each.is_well and each in connected for each in (*speakers, town.bridge))
-            and self.clock.now >= broker.loses_commands_until
+            and self.clock.now >= town.loses_until["commands"]
             and not is_failing
         )
 

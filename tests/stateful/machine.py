@@ -9,8 +9,8 @@ from hypothesis import note
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
 
+from tests.stateful.events import FLAWS, JudgedTown, Site
 from tests.stateful.road import EAST, FAULTS, PLACES
-from tests.stateful.town import FLAWS, Site, Town
 
 one_of = st.sampled_from
 RSUS, PLACE, VEHICLE = one_of(list(EAST)), one_of(PLACES), st.integers(0, 7)
@@ -46,7 +46,7 @@ seen = Counter()  # what has happened, over all runs
 
 
 def _order(do, rsu=None, state=None):
-    return "order", {key: value for key, value in (("do", do), ("rsu", rsu), ("state", state)) if value}
+    return "send_order", {key: value for key, value in (("do", do), ("rsu", rsu), ("state", state)) if value}
 
 
 def _states(rsu):
@@ -123,7 +123,7 @@ class Machine(RuleBasedStateMachine):
         chances=st.lists(st.integers(0, 10**9), min_size=2, max_size=2),
     )
     def begin(self, sites, keys, parked, stream, standby, chances):
-        self.new_town = lambda: Town(sites, **keys)
+        self.new_town = lambda: JudgedTown(sites, **keys)
         self.town = self.new_town()
         for east in parked:
             self.do("come", east)
@@ -187,13 +187,13 @@ class Machine(RuleBasedStateMachine):
     @rule(orders=st.lists(ORDERS, min_size=1, max_size=3), then=THEN)
     def order(self, orders, then):
         for order in orders:
-            self.do("order", order)
+            self.do("send_order", order)
         self.do("wait", then)
 
     @rule(changes=st.dictionaries(RSUS, st.none() | SITE, min_size=1), gamma=one_of([None, 0, 10]), then=THEN)
     def reload(self, changes, gamma, then):
         if sites := {name: site for name, site in (self.town.sites | changes).items() if site}:
-            self.do("reload", sites, gamma, then=then)
+            self.do("change_sites", sites, gamma, then=then)
 
     @rule(flaw=one_of(list(FLAWS)), sites=SITES, then=THEN)
     def reload_badly(self, flaw, sites, then):
@@ -204,14 +204,16 @@ class Machine(RuleBasedStateMachine):
     def idle_reload_changes_nothing(self, flaw, sites):
         """After a reload that fails, or finds the same file, all goes on as in a twin that had none."""
         town, self.twins = self.town, self.twins + 1
-        if town.clock.now < town.broker.loses_acks_until + 3:  # it may then send a command again sooner
+        if town.clock.now < town.loses_until["acks"] + 3:  # it may then send a command again sooner
             return
         with self.new_town() as twin:
             for name, values in self.events:
                 getattr(twin, name)(*values)
             assert twin.judge.said == town.judge.said, "the same events must give the same run"
             past = len(town.judge.said)
-            self.do(*(("reload_badly", flaw, sites) if flaw else ("reload", town.sites)), then=_COMPARED_S)
+            self.do(
+                *(("reload_badly", flaw, sites) if flaw else ("change_sites", town.sites)), then=_COMPARED_S
+            )
             twin.wait(town.clock.now - twin.clock.now)
             assert town.judge.said[past:] == twin.judge.said[past:], "reload: an idle one changed something"
         seen["twin"] += 1

@@ -7,17 +7,13 @@ from dataclasses import dataclass
 
 from rsud.bridge.drivers.interface import DriverError
 from rsud.bus.topics import Topics
-from rsud.numeric.geo import METRES_PER_DEGREE
+from tests.rig import place
 
 TOPICS = Topics("test")
 EAST = {"a": 0, "b": 200, "c": 500, "d": 700, "e": 1100, "f": 1800}  # metres; most overlap, and f is alone
 PLACES = range(50, 2000, 100)  # where vehicles stop: never at the very edge of an RSU's reach
 SPEED = 20.0
 FAULTS = "unreachable", "reports_fault", "stuck"
-
-
-def degrees(east):
-    return 47.0, 8 + east / (METRES_PER_DEGREE * math.cos(math.radians(47)))
 
 
 class Rsu:
@@ -94,7 +90,7 @@ class Road:
         self.stream = None
         self.vehicles = {name: each for name, each in self.vehicles.items() if not each.is_passing}
         for vehicle in self.vehicles.values():
-            vehicle.goal = min(PLACES, key=lambda place: abs(place - vehicle.east))
+            vehicle.goal = min(PLACES, key=lambda east: abs(east - vehicle.east))
 
     def _drive(self):
         self._seconds += 1
@@ -110,7 +106,7 @@ class Road:
                 self._report(vehicle)
 
     def _report(self, vehicle):
-        (lat, lon), ahead = degrees(vehicle.east), vehicle.goal - vehicle.east
+        (lat, lon), ahead = place(vehicle.east), vehicle.goal - vehicle.east
         report = {
             "lat": lat,
             "lon": lon,

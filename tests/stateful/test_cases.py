@@ -1,14 +1,14 @@
 """Orders of events that once broke a rule. The judge watches these as it does the random ones."""
 
-from tests.stateful.clock import START
-from tests.stateful.town import Site, Town
+from tests.stateful.events import JudgedTown, Site
+from tests.town.clock import START
 
 SITES = {"a": Site(), "f": Site()}
 
 
 def settled(sites=SITES, **keys):
     """With one vehicle by `a`."""
-    town = Town(sites, **keys)
+    town = JudgedTown(sites, **keys)
     town.come(50)
     town.wait(10)
     assert awake(town, sites) == ["a"]
@@ -19,13 +19,9 @@ def awake(town, rsus=SITES):
     return [name for name in rsus if town.road.rsus[name].is_awake]
 
 
-def pin(rsu, state):
-    return {"do": "pin", "rsu": rsu, "state": state}
-
-
 def test_a_failed_reload_keeps_the_sites_and_the_pins():
     with settled() as town:
-        town.order(pin("f", "on"))
+        town.order("pin", "f", "on")
         town.reload_badly("missing_extra", {"b": Site()})
         town.wait(5)
         assert town.judge.seen["reload_failed"] == 1
@@ -37,7 +33,7 @@ def test_an_rsu_removed_in_an_outage_is_left_on():
     with settled() as town:
         town.outage(3, keeps="all")
         town.wait(1)
-        town.reload({"a": Site()})
+        town.change_sites({"a": Site()})
         town.wait(15)
         assert awake(town) == ["a", "f"]
 
@@ -46,7 +42,7 @@ def test_a_standby_on_another_machine_takes_over_the_latest_orders():
     with settled() as town:
         town.start_daemon("second")
         town.wait(1)
-        town.order(pin("f", "on"))
+        town.order("pin", "f", "on")
         town.end("speaker", "crash")
         town.wait(15)
         assert town.judge.status["mode"] == "running"
@@ -56,25 +52,25 @@ def test_a_standby_on_another_machine_takes_over_the_latest_orders():
 def test_an_rsu_repaired_in_a_quiet_spell_serves_again():
     with settled() as town:
         town.break_rsu("a", "reports_fault")
-        town.order(pin("a", "off"))
+        town.order("pin", "a", "off")
         town.wait(4)
         town.silence(12)
         town.wait(10)
         town.repair("a")
-        town.order({"do": "release", "rsu": "a"})
+        town.order("release", "a")
         town.recover()
         assert town.judge.served() == 1
 
 
 def test_an_unchanged_file_switches_nothing_on_a_busy_road():
     def run(reloads):
-        with Town(dict.fromkeys("abcde", Site())) as town:
+        with JudgedTown(dict.fromkeys("abcde", Site())) as town:
             town.stream((300, 500))
             town.wait(30)
             town.stream(None)
             town.wait(4)
             if reloads:
-                town.reload(town.sites)
+                town.change_sites(town.sites)
             town.wait(START + 42 - town.clock.now)
             assert town.judge.seen["reloaded"] == reloads
             return town.judge.said
@@ -84,8 +80,8 @@ def test_an_unchanged_file_switches_nothing_on_a_busy_road():
 
 def test_always_on_beats_an_earlier_pin():
     with settled() as town:
-        town.order(pin("f", "off"))
-        town.reload({"a": Site(), "f": Site(always_on=True)})
+        town.order("pin", "f", "off")
+        town.change_sites({"a": Site(), "f": Site(always_on=True)})
         town.wait(5)
         assert awake(town) == ["a", "f"]
 
@@ -93,7 +89,7 @@ def test_always_on_beats_an_earlier_pin():
 def test_a_waking_that_waited_out_a_freeze_is_no_fault():
     """The RSU's later "on" is lost with the broker, so the daemon thaws with only the old report to read."""
     with settled(wake_s={"f": 6}) as town:
-        town.order(pin("f", "on"))
+        town.order("pin", "f", "on")
         town.wait(1.5)
         town.freeze("speaker", 9)
         town.wait(3)
@@ -104,7 +100,7 @@ def test_a_waking_that_waited_out_a_freeze_is_no_fault():
 
 
 def test_a_vehicle_is_served_though_two_others_must_move_to_make_room():
-    with Town({"b": Site(capacity=1), "c": Site(capacity=1), "d": Site(range_m=200)}) as town:
+    with JudgedTown({"b": Site(capacity=1), "c": Site(capacity=1), "d": Site(range_m=200)}) as town:
         for east in 250, 550, 750, 50:  # these take `b`, `c` and `d`, and only `b` reaches the last
             town.come(east)
             town.wait(12)
@@ -112,13 +108,13 @@ def test_a_vehicle_is_served_though_two_others_must_move_to_make_room():
 
 
 def test_a_vehicle_that_can_wait_on_a_draining_rsu_takes_no_other_vehicles_place():
-    with Town({"a": Site(), "b": Site(capacity=1), "c": Site()}, wake_s={"a": 6}) as town:
+    with JudgedTown({"a": Site(), "b": Site(capacity=1), "c": Site()}, wake_s={"a": 6}) as town:
         town.wait(2)
-        town.order(pin("a", "off"))
+        town.order("pin", "a", "off")
         for east in 50, 250, 550:  # the first takes `b`, and the others `c`
             town.come(east)
             town.wait(10)
-        town.order({"do": "release", "rsu": "a"})
-        town.order(pin("c", "off"))
+        town.order("release", "a")
+        town.order("pin", "c", "off")
         town.wait(3)
         assert [car.rsu for car in town.road.vehicles.values()][:2] == ["b", "c"]

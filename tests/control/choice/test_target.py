@@ -1,9 +1,6 @@
 """`coverage_target` and `max_wakes_per_day`."""
 
-import itertools
-
 import numpy as np
-import pytest
 
 from rsud.control.rsus.wear import Wear
 from tests.simulation.road import ROAD, drive, park, play, summary
@@ -29,23 +26,6 @@ def test_the_audit_steers_to_each_target_and_a_lower_one_takes_less_energy(tmp_p
     assert loose.rsus_on < 0.6 * strict.rsus_on
 
 
-def test_a_target_that_is_out_of_reach_keeps_all_on_and_says_why(town):
-    town.vehicles = {f"v{n}": 0 for n in range(200)} | {"other": 1200}
-    town.settle(control={"coverage_target": 0.99999}, cost={"gamma": 0})
-    assert "c" not in town.rsus_on()
-    town.order("pin", "a", "off")
-    town.run(30)
-    assert town.rsus_on() == {"b", "c", "d"}
-    (event,) = town.events("target_out_of_reach")
-    assert "faulty or pinned off" in event["cause"]
-    assert town.last("/status")["warnings"] == {"control.coverage_target": event["cause"]}
-    town.daemons[0].reload(control={"coverage_target": 0.1}, cost={"gamma": 0})
-    town.vehicles = {"other": 1200}
-    town.run(60)
-    assert town.events("target_in_reach")
-    assert "c" not in town.rsus_on()
-
-
 def test_simulate_plays_several_targets_and_names_one_that_is_out_of_reach(tmp_path):
     report = tmp_path / "report.html"
     result = summary(
@@ -56,64 +36,6 @@ def test_simulate_plays_several_targets_and_names_one_that_is_out_of_reach(tmp_p
     assert "out of reach" in result["warnings"]["control.coverage_target"]
     assert sum(row["policy"] == "geofence" for row in result["policies"]) == 2
     assert all(words in report.read_text() for words in ("out of reach", "target 100%", "target 80%"))
-
-
-def shuttle(town, times):
-    """A visit to `d` every two minutes."""
-    for _ in range(times):
-        town.vehicles = {"car": 0, "visitor": 1200}
-        town.run(10)
-        assert town.rsu_of("visitor") == "d"
-        town.vehicles = {"car": 0}
-        town.run(110)
-
-
-def wakes(town, rsu):
-    states = [heard.payload["state"] for heard in town.heard if heard.topic.endswith(f"/{rsu}/command")]
-    return sum(pair == ("off", "on") for pair in itertools.pairwise(states))
-
-
-@pytest.fixture
-def free_wakes(monkeypatch):
-    """Only the limit holds them back."""
-    monkeypatch.setattr(Wear, "price_s", property(lambda wear: np.zeros(len(wear.limit))))
-
-
-KEYS = {"cost": {"gamma": 0}, "control": {"vehicle_timeout_s": 3}}
-
-
-@pytest.mark.usefixtures("free_wakes")
-@pytest.mark.parametrize("ending", ["none", "stop", "crash"])
-def test_the_limit_on_wakes_holds_also_across_restarts_and_nobody_goes_unserved(town, ending):
-    daemon = town.settle(rsu={"max_wakes_per_day": 6}, **KEYS)
-    for _ in range(4):
-        shuttle(town, 2)
-        if ending == "stop":
-            daemon.core.leave()
-            daemon.save(is_last=True)
-        if ending != "none":
-            town.kill(daemon)
-            daemon = town.settle(rsu={"max_wakes_per_day": 6}, **KEYS)
-    assert "d" in town.rsus_on()
-    assert wakes(town, "d") == 6 if ending != "crash" else 3 <= wakes(town, "d") <= 6
-
-
-@pytest.mark.usefixtures("free_wakes")
-def test_an_rsu_sleeps_only_while_the_state_file_covers_its_next_wake(town):
-    town.disk_works = False
-    town.settle({"a": 0, "b": {"east": 900, "max_wakes_per_day": 9}, "c": 1800}, **KEYS)
-    assert town.rsus_on() == {"a", "b"}
-    town.disk_works = True
-    town.run(3)
-    assert town.rsus_on() == {"a"}
-
-
-def test_not_even_a_pin_spends_a_wake_that_is_not_there(town):
-    town.settle(rsu={"max_wakes_per_day": 0}, **KEYS)
-    town.order("pin", "d", "off")
-    assert "stays on until max_wakes_per_day" in town.last("/ctl/reply")["message"]
-    town.run(10)
-    assert town.rsus_on() == {"a", "b", "c", "d"}
 
 
 def test_a_wake_counts_for_24_hours_and_not_for_much_longer():

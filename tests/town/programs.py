@@ -1,9 +1,13 @@
-"""The real daemon and the real bridge as processes. Only their ways to the outside are replaced."""
+"""The real daemon and the real bridge as processes. Only their ways to the outside are replaced.
+
+All that the town and its tests know of the programs' insides is in this file.
+"""
 
 import asyncio
 import sys
 import time
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from types import SimpleNamespace
 from unittest.mock import patch
 
@@ -11,22 +15,32 @@ import pytest
 
 from rsud.bridge.service import Bridge
 from rsud.bridge.settings import Device, Settings
+from rsud.control.warmup import warm_up
 from rsud.daemon.service import Daemon
 from rsud.daemon.solving import Solving
 from rsud.errors import RunError
 from rsud.network.zone import load_zone
 from rsud.system.log import log
-from tests.stateful.broker import Connection
-from tests.stateful.clock import Process
+from rsud.system.notify import show_status
+from rsud.system.threads import in_thread
+from tests.town.broker import Connection
+from tests.town.clock import Process
 
 POLL_S, SETTLE_S = 2.0, 8.0
 INJECTED = "an injected error"
 
 
-class DaemonProcess(Process):
-    def __init__(self, town, name, machine):
-        super().__init__(town.clock, name, DaemonProcess._program)
-        self.town, self.machine, self.daemon = town, machine, None
+class _Program(Process):
+    def __init__(self, town, kind):
+        super().__init__(town.clock, town.new_name(kind), type(self)._program)
+        self.town, self.status_line = town, ""  # as `systemctl status` shows it
+        town.processes.append(self)
+
+
+class DaemonProcess(_Program):
+    def __init__(self, town, machine):
+        super().__init__(town, "daemon")
+        self.machine, self.daemon = machine, None
 
     @property
     def zone(self):
@@ -37,18 +51,19 @@ class DaemonProcess(Process):
         return self.is_alive and self.daemon is not None and self.daemon.core.connection is not None
 
     async def _program(self):
-        path = self.town.config_path(self.machine)
+        path = self.town.folder / self.machine / "rsud.toml"
         self.daemon = Daemon(path, load_zone(path), dry_run=False)
         await self.daemon.run()
 
 
-class BridgeProcess(Process):
-    def __init__(self, town, name):
-        super().__init__(town.clock, name, BridgeProcess._program)
-        self.town = town
+class BridgeProcess(_Program):
+    def __init__(self, town, rsus):
+        """`rsus` has the driver of each."""
+        super().__init__(town, "bridge")
+        self.rsus = rsus
 
     async def _program(self):
-        rsus = self.town.road.rsus
+        rsus = self.rsus
         settings = Settings(dict.fromkeys(rsus, Device(poll_s=POLL_S, settle_s=SETTLE_S)), zone="test")
         try:
             await Bridge(settings, self.town.folder).run()
@@ -78,7 +93,7 @@ class _Log:
             process = Process.running
             if process.is_alive:
                 error = sys.exception() if level == "exception" else None
-                process.clock.after(0, process.town.judge.logged, process, event, fields, error)
+                process.clock.after(0, process.town.note, process, level, event, fields, error)
 
         return note
 
@@ -98,12 +113,21 @@ def _connection(_settings, on_messages, name):
     return Connection(Process.running.town.broker, Process.running, on_messages, name)
 
 
+def _show_status(text):
+    Process.running.status_line = text
+
+
+_warm_up_once = cache(warm_up)
+
+
 @contextmanager
 def stand_ins():
+    _warm_up_once()
     virtual = SimpleNamespace(
         monotonic=lambda: Process.running.clock.now,
         monotonic_ns=lambda: int(1e9 * Process.running.clock.now),
         time=lambda: Process.running.clock.unix,
+        sleep=time.sleep,  # only threads do, such as that of the HTTP listener
     )
     replacements = {
         "rsud.bus.connection.Connection": _connection,
@@ -111,17 +135,28 @@ def stand_ins():
         "rsud.daemon.claim.new_name": lambda: Process.running.name,
         "rsud.daemon.service.Solving": _Solving,
         "rsud.daemon.service.answer_locally": lambda *_: asyncio.Event().wait(),
-        "rsud.daemon.service.in_thread": _load,
         "rsud.daemon.service.start_logging": lambda *_, **__: None,
         "rsud.daemon.storage.state.in_thread": _write_state,
-        "rsud.bridge.service.driver_of": lambda rsu, *_: Process.running.town.road.rsus[rsu],
+        "rsud.bridge.service.driver_of": lambda rsu, *_: Process.running.rsus[rsu],
         "os.fsync": lambda _: None,
     }
+    wherever_imported = (
+        ("time", time, virtual),
+        ("log", log, _Log()),
+        ("in_thread", in_thread, _load),
+        ("show_status", show_status, _show_status),
+    )
+    # Not where they are defined, or a module that is first imported meanwhile would keep its stand-in.
+    modules = [
+        module
+        for name, module in sys.modules.items()
+        if name.startswith("rsud.") and not name.startswith("rsud.system.")
+    ]
     with ExitStack() as stack:
         for target, replacement in replacements.items():
             stack.enter_context(patch(target, replacement))
-        for module in [module for name, module in sys.modules.items() if name.startswith("rsud.")]:
-            for name, real, replacement in (("time", time, virtual), ("log", log, _Log())):
+        for module in modules:
+            for name, real, replacement in wherever_imported:
                 if vars(module).get(name) is real:
                     stack.enter_context(patch.object(module, name, replacement))
         # As if the gtfs extra were not installed, which gives a reload a late way to fail.

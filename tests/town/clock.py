@@ -7,17 +7,20 @@ import math
 import selectors
 
 START = 1_000.0
-_UNIX_AT_ZERO = 1.8e9
 
 
 class Clock:
     def __init__(self):
-        self.now = START
+        self.now, self._unix_at_zero = START, 1.8e9
         self._agenda, self._order = [], itertools.count()
 
     @property
     def unix(self):
-        return _UNIX_AT_ZERO + self.now
+        return self._unix_at_zero + self.now
+
+    @unix.setter
+    def unix(self, t):
+        self._unix_at_zero = t - self.now
 
     def at(self, when, call, *arguments):
         heapq.heappush(self._agenda, (max(when, self.now), next(self._order), call, arguments))
@@ -30,7 +33,9 @@ class Clock:
         self.after(seconds, self.every, seconds, call)
 
     def run(self, seconds):
-        end = self.now + seconds
+        self.run_until(self.now + seconds)
+
+    def run_until(self, end):
         while self._agenda and self._agenda[0][0] <= end:
             self.now, _, call, arguments = heapq.heappop(self._agenda)
             call(*arguments)
@@ -87,6 +92,9 @@ class Process:
 
     def signal(self, number):
         self.call(lambda: self.loop.signals[number]())
+
+    def freeze(self, seconds):
+        self.frozen_until = max(self.frozen_until, self.clock.now + seconds)
 
     def kill(self):
         if self.is_alive:

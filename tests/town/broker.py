@@ -1,11 +1,12 @@
 """A model MQTT broker, and connections to it that behave like TCP: in order, and late rather than lost."""
 
 import asyncio
-import math
 from collections import deque
 
+from rsud.bus.codec import decode_object
 from rsud.bus.topics import matches
 from rsud.errors import RunError
+from tests.rig import Heard
 
 LATENCY_S = 0.004
 FORBIDDEN = "forbidden/#"  # a filter that the broker refuses
@@ -16,10 +17,12 @@ class Broker:
     def __init__(self, clock):
         self.clock, self.is_up = clock, True
         self.retained, self._saved, self.sessions = {}, {}, {}
-        self.loses_acks_until = self.loses_commands_until = -math.inf
-        self.judge = None  # sees each message as it is sent, published and received
+        self.heard = []  # all that the programs have published
+        self.loses = self.loses_ack = lambda topic: False  # of the messages that ask for an acknowledgement
+        self.repeat_ack = {}  # by topic: a function that sends the latest acknowledgement once more
+        self.judge = None  # if there is one, it sees each message as it is sent, published and received
 
-    def stop(self, keeps):
+    def stop(self, keeps="all"):
         """It keeps "all", as with persistence; "nothing"; or, as after a crash, its "last_save"."""
         for connection in list(self.sessions.values()):
             self.end(connection, fire_will=keeps == "all")
@@ -34,12 +37,20 @@ class Broker:
         if self.is_up:
             self._saved = dict(self.retained)
 
+    def forget_wills(self, process):
+        for connection in self.sessions.values():
+            if connection.process is process:
+                connection.will = None
+
     def publish(self, topic, payload, retain=False, sender=None):
         if not self.is_up:
             return
         if retain:
             self.retained[topic] = payload
-        self.judge.published(sender, topic, payload)
+        if sender:
+            self.heard.append(Heard(self.clock.now, topic, message := decode_object(payload), retain))
+            if self.judge:
+                self.judge.published(sender, topic, message)
         for connection in self.sessions.values():
             if any(matches(pattern, topic) for pattern in connection.filters):
                 connection.down.send(connection.receive, topic, payload, False)
@@ -114,7 +125,8 @@ class Connection:
         self._send(self._unsubscribe, filters)
 
     def publish(self, topic, payload, retain=False, on_ack=lambda: None):
-        self.broker.judge.sent(self.process, topic, payload)
+        if self.broker.judge:
+            self.broker.judge.sent(self.process, topic, payload)
         self._send(self._publish_acknowledged, topic, payload, retain, on_ack)
 
     def publish_many(self, messages):
@@ -138,7 +150,8 @@ class Connection:
 
     def receive(self, topic, payload, retained):
         if self.is_open:
-            self.broker.judge.received(self, topic, payload, retained)
+            if self.broker.judge:
+                self.broker.judge.received(self, topic, payload, retained)
             self.on_messages([(topic, payload, retained)])
 
     def _send(self, *packet):
@@ -171,11 +184,14 @@ class Connection:
         self.filters = [pattern for pattern in self.filters if pattern not in filters]
 
     def _publish_acknowledged(self, topic, payload, retain, on_ack):
-        if topic.endswith("/command") and self.clock.now < self.broker.loses_commands_until:
-            return
-        self.broker.publish(topic, payload, retain, self.process)
-        if self.clock.now >= self.broker.loses_acks_until:
+        def acknowledge():
             self.down.send(lambda: self.is_open and on_ack())
+
+        if not self.broker.loses(topic):
+            self.broker.publish(topic, payload, retain, self.process)
+            self.broker.repeat_ack[topic] = acknowledge
+            if not self.broker.loses_ack(topic):
+                acknowledge()
 
     def _keep_alive(self):
         """Each end gives up the other after a silence."""

@@ -1,18 +1,13 @@
-"""One zone with all its parts, and everything that can happen to it. The same events give the same run."""
+"""The town with a road, a bridge and a judge, and everything that can happen to it."""
 
-import itertools
-import json
 import math
-import signal
-import tempfile
 from dataclasses import dataclass
-from pathlib import Path
 
-from tests.stateful.broker import FORBIDDEN, Broker
-from tests.stateful.clock import Clock
 from tests.stateful.judge import Judge
-from tests.stateful.programs import BridgeProcess, DaemonProcess
-from tests.stateful.road import EAST, TOPICS, Road, degrees
+from tests.stateful.road import EAST, Road
+from tests.town.broker import FORBIDDEN
+from tests.town.programs import BridgeProcess, DaemonProcess
+from tests.town.town import Town
 
 RECOVERY_S = 40  # a lease, a keepalive, a retry and the longest wake, one after another, and some to spare
 _DEPARTED_S = 160  # for so long a vehicle that was heard only once may just be a slow sender
@@ -33,42 +28,24 @@ class Site:
     always_on: bool = False
 
 
-class Town:
+class JudgedTown(Town):
     def __init__(self, sites, wake_s=None, gamma=10, **control):
         """`sites` maps some of `EAST` to a `Site`. `control` has keys of the configuration."""
+        super().__init__()
         self.sites, self.gamma = sites, gamma
         self.control = {"silence_s": 6, "retry_s": 5, "vehicle_timeout_s": 3, **control}
-        self._temporary, self._numbers = tempfile.TemporaryDirectory(), itertools.count(1)
-        self.folder, self.clock = Path(self._temporary.name), Clock()
-        self.broker = Broker(self.clock)
+        self.loses_until = {"acks": -math.inf, "commands": -math.inf}
+        self.broker.loses = lambda topic: topic.endswith("/command") and self._is_losing("commands")
+        self.broker.loses_ack = lambda topic: self._is_losing("acks")
         self.road = Road(self.clock, self.broker, dict.fromkeys(EAST, 2.0) | (wake_s or {}))
-        self.solver_trouble, self.solver_trouble_until = None, -math.inf
-        self._daemons, self.bridge = [], BridgeProcess(self, "bridge")
+        self.bridge = BridgeProcess(self, self.road.rsus)
         self.judge = self.broker.judge = Judge(self)
         self._write(sites)
         self.start_daemon("first")
 
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        for process in (*self._daemons, self.bridge):
-            process.kill()
-        self._temporary.cleanup()
-
-    @property
-    def daemons(self):
-        """Those alive, and first the one that speaks for the zone."""
-        return sorted((each for each in self._daemons if each.is_alive), key=lambda each: not each.speaks)
-
-    def new_name(self, kind):
-        return f"{kind}{next(self._numbers)}"
-
-    def config_path(self, machine):
-        return self.folder / f"{machine}.toml"
-
-    def wait(self, seconds):
-        self.clock.run(seconds)
+    def note(self, process, level, event, fields, error):
+        self.judge.logged(process, event, fields)
+        super().note(process, level, event, fields, error)
 
     # Traffic. A vehicle is given by its place among those that stay.
 
@@ -91,26 +68,18 @@ class Town:
 
     # The operator.
 
-    def order(self, document):
-        self.broker.publish(TOPICS.order, json.dumps({"id": self.new_name("order"), **document}).encode())
-        self.wait(0.05)
-
-    def reload(self, sites, gamma=None):
+    def change_sites(self, sites, gamma=None):
         self.sites, self.gamma = sites, self.gamma if gamma is None else gamma
         self._write(sites)
-        for daemon in self.daemons:
-            daemon.signal(signal.SIGHUP)
-        self.wait(0.05)
+        self.hang_up(self.daemons)
 
     def reload_badly(self, flaw, sites):
         """The file is mended at once, so that a later start finds a good one."""
         # Only a daemon that is connected can learn of a refusal.
         daemons = [each for each in self.daemons if each.is_well and (each.speaks or flaw != "refused_topic")]
-        if all(each.is_well for each in self.daemons):  # or a reload that waits might read this file
+        if is_safe := all(each.is_well for each in self.daemons):  # or a reload that waits might read it
             self._write(sites, flaw)
-            for daemon in daemons:
-                daemon.signal(signal.SIGHUP)
-        self.wait(0.05)
+        self.hang_up(daemons if is_safe else [])
         self._write(self.sites)
 
     # Faults. A process is "speaker", "standby" or "bridge".
@@ -131,14 +100,14 @@ class Town:
         self.broker.save()
 
     def lose(self, what, seconds):
-        setattr(self.broker, f"loses_{what}_until", self.clock.now + seconds)
+        self.loses_until[what] = self.clock.now + seconds
 
     def trouble_solver(self, trouble, seconds):
         self.solver_trouble, self.solver_trouble_until = trouble, self.clock.now + seconds
 
     def freeze(self, who, seconds):
         if process := self._process(who):
-            process.frozen_until = max(process.frozen_until, self.clock.now + seconds)
+            process.freeze(seconds)
 
     def cut(self, who, seconds):
         if process := self._process(who):
@@ -149,8 +118,7 @@ class Town:
         if not (process := self._process(who)):
             return
         if how == "stop":
-            process.signal(signal.SIGTERM)
-            self.wait(0.2)
+            self.stop(process)
             return
         if how == "power_cut":
             process.cut_until = math.inf
@@ -158,13 +126,12 @@ class Town:
 
     def start_daemon(self, machine):
         if len(self.daemons) < 2:
-            self._daemons.append(daemon := DaemonProcess(self, self.new_name("daemon"), machine))
-            self.judge.orders.started(daemon)
+            self.judge.orders.started(DaemonProcess(self, machine))
             self.wait(0.01)
 
     def start_bridge(self):
         if not self.bridge.is_alive:
-            self.bridge = BridgeProcess(self, self.new_name("bridge"))
+            self.bridge = BridgeProcess(self, self.road.rsus)
             self.wait(0.01)
 
     def recover(self):
@@ -172,10 +139,8 @@ class Town:
         self.road.park()
         for rsu in EAST:
             self.repair(rsu)
-        ends = [self.road.quiet_until, self.solver_trouble_until]
-        ends += [self.broker.loses_acks_until, self.broker.loses_commands_until]
-        processes = [each for each in (*self.daemons, self.bridge) if each.is_alive]
-        ends += [max(each.frozen_until, each.cut_until) for each in processes]
+        ends = [self.road.quiet_until, self.solver_trouble_until, *self.loses_until.values()]
+        ends += [max(each.frozen_until, each.cut_until) for each in self.processes if each.is_alive]
         self.wait(max(0.0, max(ends) - self.clock.now))
         self.broker.start()
         good_s, left_s, grace_s = 0, RECOVERY_S, _DEPARTED_S
@@ -199,15 +164,25 @@ class Town:
         found = {"speaker": self.daemons[:1], "standby": self.daemons[1:], "bridge": [self.bridge]}[who]
         return found[0] if found and found[0].is_alive else None
 
+    def _is_losing(self, what):
+        return self.clock.now < self.loses_until[what]
+
     def _write(self, sites, flaw=None):
-        rows = ["id,lat,lon,range_m,wake_s,capacity,always_on"]
-        for name, site in sites.items():
-            wake_s = self.road.rsus[name].wake_s + site.spare_wake_s
-            cells = name, *degrees(EAST[name]), site.range_m, wake_s, site.capacity, int(site.always_on)
-            rows.append(",".join("" if cell is None else str(cell) for cell in cells))
-        (self.folder / "sites.csv").write_text("\n".join(rows + rows[-1:] * (flaw == "duplicate_site")))
-        control = [f"{key} = {value}" for key, value in self.control.items() if value is not None]
+        rows = {
+            name: {
+                "east": EAST[name],
+                "range_m": site.range_m,
+                "wake_s": self.road.rsus[name].wake_s + site.spare_wake_s,
+                "capacity": site.capacity or "",
+                "always_on": int(site.always_on),
+            }
+            for name, site in sites.items()
+        }
+        control = {key: value for key, value in self.control.items() if value is not None}
         for machine in ("first", "second"):
-            lines = ['zone = "test"', 'sites = "sites.csv"', f'state_dir = "{machine}"']
-            lines += ["[solver]", "workers = 0", "[cost]", f"gamma = {self.gamma}", "[control]", *control]
-            self.config_path(machine).write_text("\n".join([*lines, FLAWS.get(flaw, "")]))
+            path = self.configure(machine, rows, cost={"gamma": self.gamma}, control=control)
+            if flaw == "duplicate_site":
+                text = (path := path.with_name("sites.csv")).read_text()
+                path.write_text(text + text.splitlines()[-1])
+            elif flaw:
+                path.write_text(path.read_text() + FLAWS[flaw])
