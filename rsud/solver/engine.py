@@ -17,12 +17,11 @@ from rsud.solver.methods.exact import exact
 from rsud.solver.methods.ils import ils
 from rsud.solver.methods.savings import savings
 from rsud.solver.methods.simils import elite_sets, simils
-from rsud.solver.methods.small import Workspace, is_small, new_workspace, small
 from rsud.solver.problem import Problem, Solution
-from rsud.solver.rng import new_rng
 from rsud.solver.run import Job, Memory, Run
 from rsud.solver.state.graph import cutoffs, relaxed_graph
 from rsud.solver.stochastic.risk import least_risky
+from rsud.solver.stochastic.simulation import Demands
 
 METHODS: dict[str, Callable[[Run], Solution]] = {
     "auto": lambda run: auto(run) if run.problem.capacity is None else capacitated(run),
@@ -50,24 +49,20 @@ class Engine:
 
     def __init__(self, lane: int = 0) -> None:
         self.lane, self.memory = lane, Memory()
-        self._workspace: Workspace | None = None
 
     def solve(self, job: Job) -> Solution:
         began, problem = time.monotonic(), job.problem
         if not len(problem.cost):
             cost = float(problem.penalty.sum())
             return Solution(cost, cost, [], [-1] * problem.clients)
-        if is_small(job):
-            if not self._workspace or len(self._workspace.graph.opening) != problem.facilities + 1:
-                self._workspace = new_workspace(problem.facilities)
-            return small(job, self._workspace, job.seed + (self.lane << 32))
-        run = Run(job, problem, replace(job.budget), new_rng(job.seed, self.lane), self.memory, self.lane)
+        run = Run(job, problem, Budget(**vars(job.budget)), self.memory, self.lane)
         try:
             method = METHODS[job.method]
             answer = (
                 least_risky(run, job.risk, method, METHODS["auto"], elite_sets) if job.risk else method(run)
             )
-            return replace(answer, seconds=time.monotonic() - began)
+            vars(answer)["seconds"] = time.monotonic() - began  # `replace` is slow, and it is still ours
+            return answer
         except BaseException:
             self.memory = Memory()  # it may be half updated
             raise
@@ -82,6 +77,9 @@ def load_kernels() -> None:
     packed = replace(problem, capacity=np.full(40, 3.0))
     Engine().solve(Job(problem, Budget(iterations=2), "ils"))
     Engine().solve(Job(problem, Budget(iterations=30, gap=-1)))
-    Engine().solve(Job(replace(problem, keys=np.arange(40)), Budget(), start=np.zeros(40, np.bool_)))
+    Engine().solve(
+        Job(replace(problem, keys=np.arange(40)), Budget(iterations=2), start=np.zeros(40, np.bool_))
+    )
     Engine().solve(Job(packed, Budget(iterations=25, gap=-1)))
     relaxed_graph(problem, cutoffs(problem, np.ones(40, np.int64)))  # as for a large problem
+    Demands(np.ones(1), 1.0, random).costs_of(np.ones((1, 1)), 1, 0.0)

@@ -1,14 +1,15 @@
 """What every method is given: a `Run`, which is one worker's attempt at a `Job`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from rsud.numeric.arrays import Flags, Floats, Indices, Ints, carry_over, lookup
 from rsud.solver.budget import Budget
 from rsud.solver.problem import Problem, Solution
-from rsud.solver.rng import Rng
+from rsud.solver.rng import Rng, new_rng
 from rsud.solver.search.closing import BETAS, GREEDY
+from rsud.solver.search.first_stage import Workspace
 from rsud.solver.state.graph import Graph
 from rsud.solver.state.savings import Savings
 
@@ -23,6 +24,7 @@ class Memory:
     open_share: Floats | None = None  # how much the latest bounds opened each facility
     savings: tuple[Graph, Savings] | None = None
     packed: tuple[Ints, Floats] | None = None  # under capacities: the assignment and the multipliers
+    workspace: Workspace = field(default_factory=Workspace)
 
     def old_rows(self, problem: Problem) -> Ints | None:
         """Each client's row in the last problem, or -1. None if the two are unrelated."""
@@ -84,9 +86,16 @@ class Run:
     job: Job
     problem: Problem
     budget: Budget
-    rng: Rng
     memory: Memory
     lane: int = 0  # which of the workers this is
+    _seeded: list[Rng] = field(default_factory=list)  # a list, so that copies share it
+
+    @property
+    def rng(self) -> Rng:
+        """It is seeded at its first use, since that takes as long as solving a small problem."""
+        if not self._seeded:
+            self._seeded.append(new_rng(self.job.seed, self.lane))
+        return self._seeded[0]
 
     @property
     def start(self) -> Flags | None:

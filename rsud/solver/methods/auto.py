@@ -2,22 +2,24 @@
 
 The *core* is the graph of only those facilities that the bound opens at least a little. It is small, and good
 answers nearly always lie within it, so most of the search is spent there. A *warm start* begins from what
-`Memory` kept of the last problem.
+`Memory` kept of the last problem. A small one goes through `first_stage` before, and mostly ends there.
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from rsud.numeric.arrays import Flags
 from rsud.solver.budget import SLICE
-from rsud.solver.problem import Solution
+from rsud.solver.problem import Problem, Solution
 from rsud.solver.rng import generator
 from rsud.solver.run import Run
 from rsud.solver.search.bound import ascend, new_dual
 from rsud.solver.search.closing import BETAS, GREEDY, close_by_savings
 from rsud.solver.search.descent import descend, kick, new_scratch
+from rsud.solver.search.first_stage import MOST_LINKS, first_stage
 from rsud.solver.search.tabu import new_tabu, walk
 from rsud.solver.state.graph import Graph, cutoffs, relaxed_graph, restrict, useful_links
 from rsud.solver.state.incumbent import Incumbent
@@ -37,17 +39,32 @@ _WARM_SWEEPS = 30  # passes over all links: the most work of an iteration on a w
 
 
 def auto(run: Run) -> Solution:
-    return _Search(run).solve()
+    job, problem, budget = run.job, run.problem, run.budget
+    if job.start is None or problem.keys is None or max(len(problem.cost), problem.clients) > MOST_LINKS:
+        return search(run)
+    seed, work = job.seed + (run.lane << 32), _work_per_iteration(problem)
+    first = first_stage(problem, job.start, budget, work, seed, run.memory.workspace)
+    if job.is_proven(first) or budget.over:
+        return first
+    start = np.zeros(problem.facilities, np.bool_)
+    start[first.open] = True
+    return search(replace(run, job=replace(job, start=start)), problem.rounded_up(first.bound or 0.0))
+
+
+def search(run: Run, bound: float = 0.0) -> Solution:
+    """All but the first stage. `bound` is one that is known already."""
+    return _Search(run, bound).solve()
+
+
+def _work_per_iteration(problem: Problem) -> int:
+    """In a run of small problems, each starts so near its answer that a whole slice would be wasted."""
+    return SLICE if problem.keys is None else min(SLICE, _WARM_SWEEPS * (len(problem.cost) + problem.clients))
 
 
 class _Search:
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, bound: float) -> None:
         self.run, self.problem, self.budget = run, run.problem, run.budget
-        # In a run of small problems, each starts so near its answer that a whole slice would be wasted.
-        is_warm = self.problem.keys is not None
-        self.work_per_iteration = (
-            min(SLICE, _WARM_SWEEPS * (len(self.problem.cost) + self.problem.clients)) if is_warm else SLICE
-        )
+        self.work_per_iteration = _work_per_iteration(self.problem)
         self.links_kept = useful_links(self.problem)  # how many links each client keeps in the graph
         self.cutoff = cutoffs(self.problem, self.links_kept)
         self.graph = relaxed_graph(self.problem, self.cutoff)
@@ -56,7 +73,7 @@ class _Search:
         self.state: Savings | None = None
         self.latest = self.best.is_open  # where the last search ended, better or not
         self.effort = 1  # the iterations that the last rounds of the bound took
-        self.bound = 0.0
+        self.bound = bound
 
     @cached_property
     def _random(self) -> np.random.Generator:

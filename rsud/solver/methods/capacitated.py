@@ -10,7 +10,7 @@ from rsud.solver.budget import SLICE
 from rsud.solver.capacity.best_packing import BestPacking
 from rsud.solver.capacity.knapsack import ascend_packed, new_knapsacks
 from rsud.solver.capacity.ruin import anneal, new_ruin
-from rsud.solver.methods.auto import auto
+from rsud.solver.methods.auto import search
 from rsud.solver.problem import Solution
 from rsud.solver.rng import generator
 from rsud.solver.run import Run
@@ -28,7 +28,7 @@ def capacitated(run: Run) -> Solution:
     # Capacities often do not bind, and the search without them is much faster.
     budget = run.budget.part(0.3)
     budget.patience = min(budget.patience, 20 if remembered else 60)
-    uncapacitated = auto(replace(run, problem=replace(problem, capacity=None), budget=budget))
+    uncapacitated = search(replace(run, problem=replace(problem, capacity=None), budget=budget))
     best, preferred = BestPacking(problem, run.budget), np.array(uncapacitated.assignment)
     served = preferred >= 0
     fits = (np.bincount(preferred[served], best.demand[served], problem.facilities) <= best.capacity).all()

@@ -17,6 +17,7 @@ import numpy as np
 from rsud.numeric.arrays import Flags, Floats, Indices, Ints, signed
 from rsud.numeric.jit import inner, kernel
 from rsud.solver.state.graph import Graph
+from rsud.solver.state.savings import Savings
 
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.3, 2.0, 1e-4
 _LONGER, _SHORTER = 1.2, 0.66  # the step's factors after a success, and after several failures
@@ -67,34 +68,40 @@ class Dual(NamedTuple):
 
 def new_dual(graph: Graph, known: Floats | None = None) -> Dual:
     """Start from the `known` multipliers; where they are NaN, from low ones, which climb best."""
-    dual = blank_dual(graph)
-    start_dual(graph, dual)
-    if known is not None:
-        np.copyto(dual.multiplier, np.clip(known, dual.lowest, dual.highest), where=~np.isnan(known))
-    return dual
-
-
-def blank_dual(graph: Graph) -> Dual:
     clients, facilities = len(graph.start) - 1, len(graph.opening)
-    open_share, reduced_cost = np.zeros((2, facilities))
-    multiplier, direction, trial, subgradient, lowest, highest = np.zeros((6, clients))
+    share, reduced = np.zeros((2, facilities))
+    multiplier, direction, trial, slope, low, high = np.zeros((6, clients))
     is_chosen, links_end = np.zeros(facilities, np.bool_), np.zeros(clients, np.uint32)
     bound, step, most_blend, bound_at_check = np.zeros((4, 1))
     failures, rounds = np.zeros((2, 1), np.int64)
     volume = Volume(bound, step, most_blend, failures, rounds, bound_at_check)
-    return Dual(
-        multiplier,
-        open_share,
-        direction,
-        volume,
-        trial,
-        reduced_cost,
-        is_chosen,
-        subgradient,
-        links_end,
-        lowest,
-        highest,
-    )
+    dual = Dual(multiplier, share, direction, volume, trial, reduced, is_chosen, slope, links_end, low, high)
+    start_dual(graph, dual)
+    if known is not None:
+        np.copyto(multiplier, np.clip(known, low, high), where=~np.isnan(known))
+    return dual
+
+
+@inner
+def bound_from_answer(graph: Graph, state: Savings, multiplier: Floats, reduced_cost: Floats) -> float:
+    """L(u) for multipliers that are read off a local optimum. On a sparse problem it mostly proves that.
+
+    Each starts at what its client pays, and rises towards the client's second-best link for as long as no
+    reduced cost falls below 0. If that takes every open facility's to 0, the bound is the answer's cost.
+    """
+    value = 0.0
+    for i in range(len(reduced_cost)):
+        reduced_cost[i] = graph.opening[i] - state.gain[i]
+        value += min(reduced_cost[i], 0.0)
+    for j in range(len(multiplier)):
+        paid, raised = graph.cost[state.best_link[j]], graph.cost[state.second_link[j]]
+        for k in range(graph.start[j], state.second_link[j]):
+            raised = min(raised, max(paid, graph.cost[k]) + max(reduced_cost[graph.facility[k]], 0.0))
+        for k in range(graph.start[j], state.second_link[j]):
+            reduced_cost[graph.facility[k]] -= max(raised - max(paid, graph.cost[k]), 0.0)
+        multiplier[j] = raised
+        value += raised
+    return value
 
 
 @kernel

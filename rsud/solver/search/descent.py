@@ -10,6 +10,7 @@ from rsud.solver.rng import Rng, below, uniform
 from rsud.solver.state.graph import Graph
 from rsud.solver.state.savings import Savings, flip, requeue, saving
 
+MOVES = 1024  # that a kick can take back
 _NOISE = 1e-11  # a saving below this share of the cost is rounding error
 _LOOK_AHEAD = 256  # queued facilities that are compared before one opens
 _CLOSING_CHANCE = 0.35  # that a forced flip closes the client's own facility
@@ -25,7 +26,7 @@ class Scratch(NamedTuple):
 
 def new_scratch(graph: Graph) -> Scratch:
     size = len(graph.opening)
-    moves = np.empty(1024, np.int64), np.zeros(1, np.int64)
+    moves = np.empty(MOVES, np.int64), np.zeros(1, np.int64)
     return Scratch(np.zeros(size), np.empty(size + 1, np.uint32), np.zeros(size, np.bool_), *moves)
 
 

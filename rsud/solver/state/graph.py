@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rsud.numeric.arrays import Flags, Floats, Indices, Ints
-from rsud.numeric.jit import inner, kernel
+from rsud.numeric.jit import inline, inner, kernel
 from rsud.solver.problem import SMALL, Problem
 
 BUCKETS = 512  # of the histograms by which a row is cut off and sorted
+_SHORT_ROW = 12  # links, which are sorted sooner without buckets
 
 
 class Graph(NamedTuple):
@@ -54,7 +55,7 @@ def _build(problem: Problem, cutoff: Floats, fallback: Floats, tighten: bool) ->
     size = len(problem.cost)
     if np.isfinite(cutoff).any():
         size = _count_below(problem.start, problem.cost, problem.weight, cutoff)
-    graph = empty_graph(np.append(problem.opening, 0.0), problem.clients, size)
+    graph = _empty_graph(np.append(problem.opening, 0.0), problem.clients, size)
     widest = int(np.diff(problem.start).max(initial=0)) + 1
     scratch = np.empty(widest, np.uint32), np.empty(widest), np.empty(widest + BUCKETS, np.uint32)
     links = problem.start, problem.facility, problem.cost, problem.weight
@@ -65,12 +66,12 @@ def _build(problem: Problem, cutoff: Floats, fallback: Floats, tighten: bool) ->
 def restrict(graph: Graph, allowed: Flags) -> Graph:
     """The same clients with the links of the `allowed` facilities alone."""
     size = int(np.diff(graph.column_start)[allowed].sum())
-    core = empty_graph(graph.opening, len(graph.start) - 1, size)
+    core = _empty_graph(graph.opening, len(graph.start) - 1, size)
     _copy_rows(graph, allowed, core)
     return _indexed(core)
 
 
-def empty_graph(opening: Floats, clients: int, links: int) -> Graph:
+def _empty_graph(opening: Floats, clients: int, links: int) -> Graph:
     """Arrays with room for so many clients and links, for a kernel to fill."""
     # With a fallback for each client, and a spare place that `_copy_rows` writes to.
     size = links + clients + 1
@@ -186,16 +187,21 @@ def sort_rows(
             for n in range(found):
                 row_facility[size], row_cost[size] = row_facility[n], row_cost[n]
                 size += row_cost[n] <= price
-        _bucket_sort(row_facility[:size], row_cost[:size], counts, graph.facility[end:], graph.cost[end:])
+        if size > _SHORT_ROW:
+            _to_buckets(row_facility[:size], row_cost[:size], counts, graph.facility[end:], graph.cost[end:])
+        else:
+            for n in range(size):
+                graph.facility[end + n], graph.cost[end + n] = row_facility[n], row_cost[n]
+        _insertion_sort(graph.facility[end : end + size], graph.cost[end : end + size])
         end += size + 1
         graph.facility[end - 1], graph.cost[end - 1], graph.start[j + 1] = len(graph.opening) - 1, price, end
 
 
 @inner
-def _bucket_sort(
+def _to_buckets(
     row_facility: Indices, row_cost: Floats, counts: Indices, facility: Indices, cost: Floats
 ) -> None:
-    """A stable sort into `facility` and `cost`, in linear time where the prices are evenly spread."""
+    """Copy a row into `facility` and `cost`, nearly sorted where its prices are evenly spread."""
     size, low, high = len(row_cost), np.inf, 0.0
     for k in range(size):
         low, high = min(low, row_cost[k]), max(high, row_cost[k])
@@ -211,7 +217,11 @@ def _bucket_sort(
         into = np.uint32((row_cost[k] - low) * scale)
         facility[counts[into]], cost[counts[into]] = row_facility[k], row_cost[k]
         counts[into] += 1
-    for k in range(1, size):  # an insertion sort finishes the order within each bucket
+
+
+@inline
+def _insertion_sort(facility: Indices, cost: Floats) -> None:
+    for k in range(1, len(cost)):
         moved_facility, price, at = facility[k], cost[k], k
         while at and cost[at - 1] > price:
             facility[at], cost[at] = facility[at - 1], cost[at - 1]

@@ -34,7 +34,7 @@ class Savings(NamedTuple):
 
 def new_savings(graph: Graph, is_open: Flags) -> Savings:
     """The state for this open set, worked out from nothing."""
-    state = blank_savings(graph, is_open.copy(), np.zeros(len(is_open)), np.zeros(len(is_open)))
+    state = _blank_savings(graph, is_open.copy(), np.zeros(len(is_open)), np.zeros(len(is_open)))
     fill_savings(graph, state, graph, state, np.full(len(state.best_link), -1), np.zeros(0, np.bool_))
     return state
 
@@ -45,11 +45,11 @@ def carried_over(old_graph: Graph, old: Savings, graph: Graph, old_row: Ints) ->
     `old_row` has each client's row in the old graph, or -1. Only the clients that joined, left
     or whose links changed are recomputed. The old state is used up.
     """
-    state = blank_savings(graph, old.is_open, old.loss, old.gain)
+    state = _blank_savings(graph, old.is_open, old.loss, old.gain)
     return state, fill_savings(old_graph, old, graph, state, old_row, np.ones(len(old.best_link), np.bool_))
 
 
-def blank_savings(graph: Graph, is_open: Flags, loss: Floats, gain: Floats) -> Savings:
+def _blank_savings(graph: Graph, is_open: Flags, loss: Floats, gain: Floats) -> Savings:
     """A state whose links and total are for `fill_savings` to write."""
     is_open[-1] = True
     best, second = np.empty((2, len(graph.start) - 1), np.uint32)

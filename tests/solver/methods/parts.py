@@ -3,7 +3,6 @@ import numpy as np
 import rsud
 from rsud.solver.budget import Budget
 from rsud.solver.methods.savings import paper_graph
-from rsud.solver.rng import new_rng
 from rsud.solver.run import Job, Memory, Run
 from rsud.solver.state.savings import new_savings
 
@@ -15,7 +14,7 @@ def flags(facilities, *chosen):
 
 def run_of(problem, iterations=0):
     job = Job(problem, Budget(iterations=iterations))
-    return Run(job, problem, job.budget, new_rng(0), Memory())
+    return Run(job, problem, job.budget, Memory())
 
 
 def one_client(*opening):
