@@ -40,7 +40,7 @@ class City:
         middles = np.vstack(
             [((j[1:] + j[:-1]) / 2).reshape(-1, 2) for j in (self.junction, self.junction.swapaxes(0, 1))]
         )
-        self.sites = np.vstack([corners[np.argsort(rank)], random.permutation(middles)])[:sites]
+        self.sites = np.vstack([corners[rank.argsort(kind="stable")], random.permutation(middles)])[:sites]
 
     def write_sites(self, path: Path) -> None:
         places = zip(*_ORIGIN.degrees(*self.sites.T), strict=True)

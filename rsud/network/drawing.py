@@ -6,6 +6,7 @@ from rsud.network.shapes import Shape
 from rsud.network.sites import Sites
 from rsud.numeric.arrays import Floats, Ints
 from rsud.numeric.geo import Plane
+from rsud.numeric.portable import least
 
 _FEWEST_CORNERS, _MOST_CORNERS = 12, 2_000  # of one shape
 
@@ -38,19 +39,19 @@ def _paths(shape: Shape, plane: Plane, most: int) -> list[str]:
 
 def _thinned(xy: Floats, ring: Ints, most: int) -> tuple[Floats, Ints]:
     """Drop the corners that span the least area with their neighbours. Small holes and islands go too."""
-    # As complex numbers, the area of a corner's triangle is the imaginary part of one product.
-    z, parity = xy[:, 0] + 1j * xy[:, 1], 0
+    z, parity = xy[:, 0] + 1j * xy[:, 1], 0  # as complex numbers, pairs are picked faster than as rows
     while len(z) > most:
         before, after = np.arange(-1, len(z) - 1), np.arange(1, len(z) + 1)
         last = np.append(np.flatnonzero(ring[1:] != ring[:-1]), len(z) - 1)
         first = np.append(0, last[:-1] + 1)
         before[first], after[last] = last, first
-        area = np.abs(((z[before] - z).conj() * (z[after] - z)).imag)
+        back, ahead = z[before] - z, z[after] - z
+        area = np.abs(back.real * ahead.imag - back.imag * ahead.real)
         count = min(2 * (len(z) - most), len(z) // 2)
-        least = np.argpartition(area, count)[:count]
+        smallest = least(area, count)
         # Every other one at a time, since dropping a corner changes the area of its neighbours.
         kept, parity = np.ones(len(z), np.bool_), 1 - parity
-        kept[least[least % 2 == parity]] = False
+        kept[smallest[smallest % 2 == parity]] = False
         kept[last] |= ~kept[first]  # these are neighbours too
         kept &= np.bincount(ring, kept)[ring] >= 3
         z, ring = z[kept], ring[kept]

@@ -6,12 +6,14 @@ means it. They give no radio model. This one is log-distance path loss with the 
 non-line-of-sight slope of 3GPP TR 37.885, on a 10 MHz channel, scaled to each RSU's range.
 """
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
 from rsud.config.schema import Service
 from rsud.numeric.arrays import Floats, Ints
+from rsud.numeric.portable import LN_2, exp, log
 
 _PATH_LOSS_EXPONENT = 3.0
 _EDGE_SNR = 10 ** (-5 / 10)  # at range_m, where the link is lost
@@ -24,8 +26,8 @@ _STEPS = 256
 
 def throughput_mbps(reach: Floats) -> Floats:
     """`reach` is the distance as a share of the RSU's range."""
-    snr = _EDGE_SNR / np.maximum(reach, 1e-3) ** _PATH_LOSS_EXPONENT
-    return np.minimum(_FASTEST_MBPS, _MBPS_PER_BIT * np.log2(1 + snr))
+    snr = _EDGE_SNR * exp(-_PATH_LOSS_EXPONENT * log(np.maximum(reach, 1e-3)))
+    return np.minimum(_FASTEST_MBPS, _MBPS_PER_BIT * log(1 + snr) / LN_2)
 
 
 def reach_at_margin(margin_db: float) -> float:
@@ -43,7 +45,7 @@ def shortfall(reach: Floats, service: Service) -> Floats:
 
 
 def _logistic(value: Floats) -> Floats:
-    return (1 + np.tanh(value / 2)) / 2  # type: ignore[no-any-return]
+    return 1 / (1 + exp(-value.clip(-100, 100)))
 
 
 class Services:
@@ -54,6 +56,8 @@ class Services:
         self.index = {name: n for n, name in enumerate(classes)}
         self.demand = np.array([service.demand for service in classes.values()])
         self.rank = np.unique([service.priority for service in classes.values()], return_inverse=True)[1]
+        step = min(1.0, 5 / max(1, int(self.rank.max())))
+        self._by_priority = np.array([math.pow(10, rank * step) for rank in self.rank])
         reach = (np.arange(_STEPS + 1) + 0.5) / _STEPS
         self._shortfall = np.concatenate([shortfall(reach, service) for service in classes.values()])
 
@@ -66,5 +70,4 @@ class Services:
         It is far above the dearest service, and tenfold for each rank of priority.
         """
         units = np.maximum(self.demand / self.demand[self.demand > 0].min(initial=1), 1)
-        by_priority = 10.0 ** (self.rank * min(1.0, 5 / max(1, self.rank.max())))
-        return (4 * dearest * units * by_priority)[service]  # type: ignore[no-any-return]
+        return (4 * dearest * units * self._by_priority)[service]  # type: ignore[no-any-return]

@@ -1,1 +1,1 @@
-"""What the numerical code stands on: flat arrays, degrees and metres, and the compiling of kernels."""
+"""What the numerical code stands on: flat arrays, portable functions, degrees and metres, and kernels."""

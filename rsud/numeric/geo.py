@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsud.numeric.arrays import Floats
+from rsud.numeric.portable import cos
 
 METRES_PER_DEGREE = 111_195.0
 
@@ -18,7 +19,7 @@ def wrapped(degrees: Floats) -> Floats:
 
 def offset(lat: Floats, lon: Floats, to_lat: Floats, to_lon: Floats) -> Floats:
     """Metres east and north, as two columns, from each point to another one nearby."""
-    east = wrapped(to_lon - lon) * np.cos(np.radians(lat))
+    east = wrapped(to_lon - lon) * cos(np.radians(lat))
     return np.column_stack([east, to_lat - lat]) * METRES_PER_DEGREE
 
 

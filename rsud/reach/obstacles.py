@@ -15,6 +15,7 @@ import shapely
 from rsud.network.sites import Sites
 from rsud.numeric.arrays import Floats, Ints, offsets, spans
 from rsud.numeric.geo import METRES_PER_DEGREE, Plane
+from rsud.numeric.portable import cos, sin
 from rsud.reach.outline import MARGINS_DB, Reach, Shape, metres, plane_at
 
 FIRST_METRE_DB = 47.85  # free space at 5.89 GHz
@@ -73,10 +74,10 @@ def _crossings(a: Floats, b: Floats, rays: int) -> tuple[Ints, Floats, Floats]:
     cross_product = a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]
     counts = np.where(cross_product > 0, next_b - next_a, next_a - next_b) % rays * (cross_product != 0)
     ray = spans(np.where(cross_product > 0, next_a, next_b), counts) % rays
-    wall, angle = np.repeat(np.arange(len(a)), counts), np.arange(rays) * step
+    wall, angle = np.repeat(np.arange(len(a)), counts), np.arange(rays, dtype=np.float64) * step
     east, north = (b - a).T
     with np.errstate(divide="ignore"):
-        distance = cross_product[wall] / (np.cos(angle)[ray] * north[wall] - np.sin(angle)[ray] * east[wall])
+        distance = cross_product[wall] / (cos(angle)[ray] * north[wall] - sin(angle)[ray] * east[wall])
     return ray, np.abs(distance), -np.sign(cross_product)[wall]
 
 
@@ -120,4 +121,4 @@ def _outline(stretches: _Stretches, budget_db: float) -> Shape:
         is_reached = loss + db_per_m * (middle - begin) + _free_space_db(middle) <= budget_db
         near, far = np.where(is_reached, middle, near), np.where(is_reached, far, middle)
     angle = np.linspace(0, math.tau, len(near), endpoint=False)
-    return shapely.Polygon(np.column_stack([near * np.cos(angle), near * np.sin(angle)]))
+    return shapely.Polygon(np.column_stack([near * cos(angle), near * sin(angle)]))

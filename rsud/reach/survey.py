@@ -37,7 +37,8 @@ class _Evidence(NamedTuple):
 def infer(sites: Sites, heard: Heard, spread_m: float, edge_dbm: float, drop_weak: bool) -> Iterator[Reach]:
     """The reach of each site that the survey says anything of. `edge_dbm` is the signal at its edge."""
     # As complex numbers, pairs sort far faster than as rows.
-    fixes, fix = np.unique(np.rint(heard.lon_lat / _SAME_FIX_DEGREES) @ (1, 1j), return_inverse=True)
+    lon, lat = np.rint(heard.lon_lat / _SAME_FIX_DEGREES).T
+    fixes, fix = np.unique(lon + 1j * lat, return_inverse=True)
     places = np.column_stack([fixes.real, fixes.imag]) * _SAME_FIX_DEGREES
     evidence = {}
     for site in range(len(sites)):

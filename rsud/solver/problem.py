@@ -96,7 +96,7 @@ class Problem:
         if not (opening_costs.ndim == cost.ndim == 1 and client.shape == facility.shape == cost.shape):
             raise InputError("opening and the three arrays of links must be flat, the latter equally long")
         pair = client * opening_costs.size + facility
-        order = np.argsort(pair)
+        order = np.argsort(pair, kind="stable")
         if (repeats := order[1:][np.diff(pair[order]) == 0]).size:
             raise InputError(f"client {client[repeats[0]]} has two links to facility {facility[repeats[0]]}")
         start = offsets(np.bincount(client, minlength=clients))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsud.numeric.arrays import Floats, Ints
+from rsud.numeric.portable import least
 
 Measure = Callable[[Ints, Ints], Floats]  # the distances between two arrays of nodes, broadcast
 Progress = Callable[[float], object]
@@ -44,8 +45,8 @@ def new_model(measure: Measure, nodes: Ints, opening: Floats, weight: float) -> 
         block[nodes[rows, None] == nodes] = 0
         distance[rows] = block
         block[np.arange(len(rows)), rows] = np.inf
-        near_sites.append(hubs + _nearest(block[:, hubs:], min(NEAR_SITES, count - hubs - 1)))
-        near_hubs.append(_nearest(block[:, :hubs], min(NEAR_HUBS, hubs)))
+        near_sites.append(hubs + least(block[:, hubs:], min(NEAR_SITES, count - hubs - 1)))
+        near_hubs.append(least(block[:, :hubs], min(NEAR_HUBS, hubs)))
     tolerance = 1e-13 * float(distance.max() * (1 + weight) + opening.max())
     return Model(
         distance, opening, float(weight), distance, np.vstack(near_sites), np.vstack(near_hubs), tolerance
@@ -56,15 +57,9 @@ def with_assignment_costs(model: Model, costs: Floats) -> Model:
     """The same model, in which a site pays `costs[site, hub]` whatever the distance."""
     hubs, assignment = model.hubs, np.zeros(model.distance.shape)
     assignment[hubs:, :hubs], assignment[:hubs, hubs:] = costs, costs.T
-    near_hubs = _nearest(model.distance[:, :hubs] + assignment[:, :hubs], model.near_hubs.shape[1])
+    near_hubs = least(model.distance[:, :hubs] + assignment[:, :hubs], model.near_hubs.shape[1])
     tolerance = model.tolerance + 1e-13 * float(costs.max())
     return model._replace(weight=1.0, assignment=assignment, near_hubs=near_hubs, tolerance=tolerance)
-
-
-def _nearest(block: Floats, count: int) -> Ints:
-    """For each row, the columns of its `count` least values, the least first."""
-    some = np.argpartition(block, max(count - 1, 0), axis=1)[:, :count]
-    return np.take_along_axis(some, np.take_along_axis(block, some, 1).argsort(axis=1, kind="stable"), 1)
 
 
 def rings_of(model: Model, tour: Ints) -> list[Ints]:

@@ -80,7 +80,7 @@ def describe(
         name: Supply(
             int(boxes[:, number].sum()),
             int(np.count_nonzero(boxes[:, number])),
-            float(boxes[:, number] @ inputs.candidates.box_cost[:, number]),
+            float((boxes[:, number] * inputs.candidates.box_cost[:, number]).sum()),
             round(float(requirement.wanted[model.service == number].sum() * unit), 6),
             round(float((model.demand - flow.shortfall)[model.service == number].sum() * unit), 6),
         )

@@ -9,6 +9,7 @@ import numpy as np
 
 from rsud.errors import require
 from rsud.numeric.arrays import Floats, Ints
+from rsud.numeric.portable import cos, sin
 
 _GHOST_ANGLES = np.linspace(0, 2 * np.pi, 12, endpoint=False)
 _OUTSKIRTS_M = 2000.0  # the ghosts stand at least this far beyond all reach
@@ -21,9 +22,7 @@ class PowerDiagram:
         self.has_cell, xy, range_m = np.zeros(len(xy), np.bool_), xy[self.sites], range_m[self.sites]
         centre = (xy.min(axis=0) + xy.max(axis=0)) / 2
         scale = 1.5 * (np.hypot(*(xy - centre).T) + range_m).max() + _OUTSKIRTS_M
-        points = np.vstack(
-            [(xy - centre) / scale, np.column_stack([np.cos(_GHOST_ANGLES), np.sin(_GHOST_ANGLES)])]
-        )
+        points = np.vstack([(xy - centre) / scale, np.column_stack([cos(_GHOST_ANGLES), sin(_GHOST_ANGLES)])])
         height = np.square(points).sum(axis=1) - np.square(np.append(range_m, 0 * _GHOST_ANGLES) / scale)
         # QJ shakes the input by a hair, which settles the ties of a grid.
         hull = require("scipy.spatial", "plan").ConvexHull(

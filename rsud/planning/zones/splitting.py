@@ -17,6 +17,7 @@ from rsud.errors import InputError
 from rsud.network.area import Area
 from rsud.network.sites import Sites, site_rows, sites_from
 from rsud.numeric.arrays import Floats, Ints
+from rsud.numeric.portable import cos, sin
 from rsud.planning.output import Record
 from rsud.planning.zones.borders import lost_share
 from rsud.planning.zones.plan import PlannedZone, Polygon, ZonePlan
@@ -24,7 +25,7 @@ from rsud.planning.zones.power_diagram import PowerDiagram
 
 MOST_ZONES = 1000
 SHARED_TOPIC = "rsud/+/telemetry/+"
-_DIRECTIONS = np.linspace(0, np.pi, 24, endpoint=False)  # in which a cut is tried
+_DIRECTIONS = np.linspace(0, np.pi, 24, endpoint=False).tolist()  # in which a cut is tried
 
 
 def plan_zones(
@@ -93,7 +94,8 @@ def _bisect(xy: Floats, range_m: Floats, count: int) -> Ints:
         cut = np.partition(along, (size - 1, size))[size - 1 : size + 1].mean()
         return float(np.maximum(1 - np.abs(along - cut) / (2 * range_m), 0).sum()), -float(np.ptp(along))
 
-    order = np.argsort(min((xy @ (np.cos(a), np.sin(a)) for a in _DIRECTIONS), key=overlap), kind="stable")
+    x, y = xy.T
+    order = np.argsort(min((x * cos(a) + y * sin(a) for a in _DIRECTIONS), key=overlap), kind="stable")
     low, high = order[:size], order[size:]
     zone_of[low] = _bisect(xy[low], range_m[low], first)
     zone_of[high] = first + _bisect(xy[high], range_m[high], count - first)
@@ -114,7 +116,7 @@ def _polygons(rings: list[Floats]) -> list[Polygon]:
 
     def signed_area(ring: Floats) -> float:
         x, y = (ring - ring[0]).T
-        return float(x[:-1] @ y[1:] - x[1:] @ y[:-1])
+        return float((x[:-1] * y[1:] - x[1:] * y[:-1]).sum())
 
     polygons = [[ring] for ring in sorted(rings, key=signed_area) if signed_area(ring) > 0]
     for hole in (ring for ring in rings if signed_area(ring) < 0):

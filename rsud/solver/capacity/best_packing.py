@@ -68,7 +68,7 @@ class BestPacking:
         packing = new_packing(self.graph, self.demand, self.capacity)
         urgency = self.graph.fallback / np.maximum(self.demand, 1e-9)
         # Only its power of two counts, so that among the like the large demands can go first.
-        urgency = np.where(self.required, np.inf, np.floor(np.log2(urgency + 1e-9)))
+        urgency = np.where(self.required, np.inf, np.frexp(urgency + 1e-9)[1])
         ties = generator(rng).random(len(preferred))
         order = np.lexsort((ties, -self.demand, preferred < 0, -urgency)).astype(np.uint32)
         packing.users[:-1] += is_open  # held open, and so free, until all are placed

@@ -70,7 +70,7 @@ def _search(run: Run, graph: Graph, mean_draw: Floats, best: Incumbent) -> list[
         if not base.accepts(state.total[0]):
             continue
         answer = _answer(run, graph, state.is_open)
-        mean = answer.cost + float(answer.paid @ (mean_draw - 1))
+        mean = answer.cost + float((answer.paid * (mean_draw - 1)).sum())
         if state.total[0] > base.cost:  # on credit
             base.adopt(state, improvement=0.0)
             base_mean = mean

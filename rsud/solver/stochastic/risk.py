@@ -104,7 +104,9 @@ def _simulate(run: Run, risk: Risk, answers: list[Solution]) -> Floats:
     for answer in answers:
         paid = _paid(problem, answer.assignment)[: len(risk.demand)]
         is_unreached = np.diff(offsets(_open_flags(problem, answer)[risk.facility])[risk.start]) == 0
-        cost = answer.cost + (draws - 1) @ paid + (at_stake * is_unreached[found_at]).sum(axis=1)
+        cost = (
+            answer.cost + ((draws - 1) * paid).sum(axis=1) + (at_stake * is_unreached[found_at]).sum(axis=1)
+        )
         costs.append(cost + risk.price * _overflow(problem, answer, draws * risk.demand))
     return np.column_stack(costs)
 
@@ -112,7 +114,7 @@ def _simulate(run: Run, risk: Risk, answers: list[Solution]) -> Floats:
 def _overflow(problem: Problem, answer: Solution, demands: Floats) -> Floats | float:
     """The demand that does not fit in each run."""
     at = np.array(answer.assignment[: demands.shape[1]], np.int64)
-    order = np.argsort(at)[np.count_nonzero(at < 0) :]
+    order = np.argsort(at, kind="stable")[np.count_nonzero(at < 0) :]
     if problem.capacity is None or not len(order):
         return 0.0
     used, first = np.unique(at[order], return_index=True)

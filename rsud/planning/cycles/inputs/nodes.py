@@ -10,6 +10,7 @@ from rsud.errors import InputError
 from rsud.network.sites import COLUMNS, site_rows, sites_from
 from rsud.numeric.arrays import Floats, Ints
 from rsud.numeric.geo import METRES_PER_DEGREE
+from rsud.numeric.portable import arcsin, cos, sin
 from rsud.planning.cycles.model import Measure
 from rsud.tables import Aliases
 
@@ -42,11 +43,11 @@ def read_site_nodes(path: Path, with_marks: bool, tables: Tables | None = None) 
     check_size(path, len(rows))
     sites = sites_from(path, rows, Rsu())
     lat, lon = np.radians(sites.lat), np.radians(sites.lon)
-    axes = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
+    axes = cos(lat) * cos(lon), cos(lat) * sin(lon), sin(lat)
 
     def measure(one: Ints, other: Ints) -> Floats:
         chord = np.sqrt(sum((axis[one] - axis[other]) ** 2 for axis in axes))
-        metres: Floats = np.arcsin(np.minimum(chord / 2, 1)) * (2 * np.degrees(METRES_PER_DEGREE))
+        metres: Floats = arcsin(np.minimum(chord / 2, 1)) * (2 * np.degrees(METRES_PER_DEGREE))
         return metres
 
     return Nodes(

@@ -55,7 +55,7 @@ def read_tsplib(path: Path, text: str) -> Nodes:
         names, spots = [str(n + 1) for n in range(count)], None
         if shown := sections.get("DISPLAY_DATA_SECTION"):
             labels, spots = _coordinates(path, shown, count, 2)
-            spots = spots[np.argsort(list(map(int, labels)))]
+            spots = spots[np.argsort(list(map(int, labels)), kind="stable")]
         return Nodes(path, names, lambda one, other: matrix[one, other], spots)
     names, spots = _coordinates(path, sections[needed], count, 3 if kind.endswith("3D") else 2)
     if kind == "GEO":

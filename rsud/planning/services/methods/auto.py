@@ -75,7 +75,8 @@ def _weights(model: Model, reward: Floats) -> tuple[Floats, Floats]:
     mean_reward = np.maximum(mean_reward, 0.05 * mean_reward.max() + 1e-9)  # a cheap service must grow too
     mean_demand = np.maximum(sums_by_group(model.service, model.demand, model.services) / points, 1)
     unit_reward = mean_reward / mean_demand
-    damped = unit_reward / (1 + model.allowance / mean_demand) ** 1.5
+    short = 1 + model.allowance / mean_demand
+    damped = unit_reward / (short * np.sqrt(short))
     is_share, units = model.allowance[model.service] > 0, np.maximum(model.demand, 1)
     worth = np.where(is_share, unit_reward[model.service], reward / units)
     growth = np.where(is_share, damped[model.service], mean_reward[model.service] / units)
@@ -97,7 +98,7 @@ class _Searcher:
         opened, anywhere = open_sites(model, boxes), np.ones(len(model.opening_cost), np.bool_)
         patience = 3 * (opened.sum() / 10) ** 2  # in iterations: a larger plan improves for longer
         mean_boxes = boxes.reshape(-1, model.services).sum(axis=0) / max(opened.sum(), 1)
-        site_cost = model.opening_cost + model.box_cost.reshape(-1, model.services) @ mean_boxes
+        site_cost = model.opening_cost + (model.box_cost.reshape(-1, model.services) * mean_boxes).sum(axis=1)
         free_boxes = model._replace(opening_cost=site_cost, box_cost=0 * model.box_cost)
         free_sites = model._replace(opening_cost=0 * model.opening_cost)
         if anneals:

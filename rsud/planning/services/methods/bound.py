@@ -111,7 +111,7 @@ def _evaluate(model: Model, reward: Floats) -> tuple[float, Floats, Floats]:
     value = reward.sum() - _total_profit(model, rate, heap, np.empty(model.services, np.int64), served, used)
     for service in np.flatnonzero(model.allowance):  # the dearest demand is the one to leave out
         points = np.flatnonzero(model.service == service)
-        points = points[np.argsort(-rate[points])]
+        points = points[np.argsort(-rate[points], kind="stable")]
         waived = np.diff(np.minimum(np.cumsum(model.demand[points]), model.allowance[service]), prepend=0)
         served[points] += waived
         value -= (waived * rate[points]).sum()

@@ -10,6 +10,7 @@ from rsud.errors import InputError, require
 from rsud.network.coverage import Coverage
 from rsud.numeric.arrays import Flags, Floats, Ints
 from rsud.numeric.geo import METRES_PER_DEGREE
+from rsud.numeric.portable import cos, sin
 from rsud.planning.services.inputs.candidates import Candidates
 from rsud.planning.services.inputs.demand import Demand
 
@@ -17,7 +18,7 @@ MOST_LINKS = 10_000_000
 FINEST = 1e-6  # of demand
 _EARTH_M = math.degrees(METRES_PER_DEGREE)
 _ELSEWHERE_M = 2000.0  # demand that is this far beyond every site's range belongs to another place
-_COMPASS = np.exp(2j * np.pi * np.arange(8) / 8)
+_COMPASS = [(cos(n * math.pi / 4), sin(n * math.pi / 4)) for n in range(8)]
 # How well a site reaches a point: its centre, also its outline, or all that with the margin to spare.
 _CENTRE, _OUTLINE, _WITH_MARGIN = range(3)
 
@@ -75,11 +76,11 @@ class _Reach:
         """Whether each site reaches its place, and all within `margin_m` of it."""
         if not self.shapes:
             apart = _in_space(self.sites.lat, self.sites.lon)[site] - _in_space(lat, lon)
-            return np.asarray(np.linalg.norm(apart, axis=1) <= _chord(self.radius_m[site] - margin_m))
+            return np.asarray(np.sqrt(np.square(apart).sum(axis=1)) <= _chord(self.radius_m[site] - margin_m))
         x, y = self.sites.plane.project(lat, lon)
         holds = np.ones(len(site), np.bool_)
-        for step in margin_m * _COMPASS if margin_m else [0j]:
-            holds &= self.shapes.reach(site, np.column_stack([x + step.real, y + step.imag])) <= 1
+        for east, north in margin_m * np.array(_COMPASS if margin_m else [(0, 0)]):
+            holds &= self.shapes.reach(site, np.column_stack([x + east, y + north])) <= 1
         return holds
 
     def grade(self, site: Ints, point: Ints, demand: Demand) -> Ints:
@@ -118,9 +119,9 @@ def why_elsewhere(candidates: Candidates, demand: Demand) -> str | None:
 def _in_space(lat: Floats, lon: Floats) -> Floats:
     """Metres from the Earth's centre, along three axes."""
     north, east = np.radians(lat), np.radians(lon)
-    ring = _EARTH_M * np.cos(north)
-    return np.column_stack([ring * np.cos(east), ring * np.sin(east), _EARTH_M * np.sin(north)])
+    ring = _EARTH_M * cos(north)
+    return np.column_stack([ring * cos(east), ring * sin(east), _EARTH_M * sin(north)])
 
 
 def _chord(along_ground_m: Floats) -> Floats:
-    return np.asarray(2 * _EARTH_M * np.sin(along_ground_m / (2 * _EARTH_M)))
+    return np.asarray(2 * _EARTH_M * sin(along_ground_m / (2 * _EARTH_M)))
