@@ -1,6 +1,8 @@
 """What every feed is a stream of."""
 
 import math
+from collections.abc import Iterable, Iterator
+from itertools import repeat
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +24,13 @@ class Message(NamedTuple):
     @property
     def is_timed(self) -> bool:
         return math.isfinite(self.t)
+
+
+def messages_of(
+    times: Iterable[float], topics: Iterable[str], payloads: Iterable[bytes]
+) -> Iterator[Message]:
+    """From columns, with no Python call for each."""
+    return map(tuple.__new__, repeat(Message), zip(times, topics, payloads, strict=True))
 
 
 class NoFeed(InputError):

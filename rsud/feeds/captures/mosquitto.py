@@ -1,14 +1,16 @@
 """mosquitto_sub's plain output: a time if asked for, the topic, and the payload, none of them escaped."""
 
+import io
+import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import TextIO
 
 import msgpack
 
-from rsud.feeds.message import UNTIMED, Message
+from rsud.feeds.message import UNTIMED, Message, messages_of
 from rsud.feeds.timing.dates import receive_time
 from rsud.files.text import WINDOWS
 from rsud.telemetry.report import LARGEST_PAYLOAD
@@ -23,7 +25,10 @@ _PAYLOAD_START = re.compile(rf'[ \t](?=\{{\s*(?:["}}]|$)|\[\s*(?:[{{\]]|$)|{_MSG
 _IS_MSGPACK = re.compile(_MSGPACK_START).match
 _GOES_ON = re.compile(r'[\s"{}\[\],]').match  # a further line of indented JSON
 # Most lines are like this, and need none of the care below: Unix seconds, a plain topic, and ASCII JSON.
-_USUAL_LINE = re.compile(r'(\d{1,10}\.\d+) ([!-z]+) (\{"[ -~]*\})\r?\n', re.ASCII).fullmatch
+_USUAL_LINES = re.compile(
+    r'^(\d{1,10}\.\d+) ([!-z]+) (\{"[ -~]*\}|\[\])\r?\n', re.ASCII | re.MULTILINE
+).findall
+_BLOCK = 1 << 16  # characters that are read at a time, while the lines are all like that
 _COMMENT = re.compile(r"\s*(?:$|#|// |```)").match
 
 
@@ -37,10 +42,19 @@ def is_output(head: str) -> bool:
 
 def read_mosquitto(text: TextIO, skipped: Counter[str]) -> Iterator[Message]:
     has_times = None  # until the first clear line shows whether lines start with a time
-    for first, *rest in _entries(text):
-        if has_times and not rest and (usual := _USUAL_LINE(first)):
-            yield Message(float(usual[1]), usual[2], usual[3].encode())
-            continue
+    unread = ""
+    while text.seekable():  # a pipe may take long to fill a block
+        unread += text.read(_BLOCK) + text.readline(2 * LARGEST_PAYLOAD)
+        end = unread.rfind("\n", 0, -1) + 1  # the last line waits, as the next one may go on with it
+        usual = _USUAL_LINES(unread)[:-1]
+        if not usual or len(usual) < unread.count("\n", 0, end):
+            break
+        has_times = True
+        unread = unread[end:]
+        times, topics, payloads = zip(*usual, strict=True)
+        yield from messages_of(map(float, times), topics, map(str.encode, payloads))
+    further_lines = iter(partial(text.readline, 2 * LARGEST_PAYLOAD), "")
+    for first, *rest in _entries(itertools.chain(io.StringIO(unread, newline=""), further_lines)):
         time = _TIME.match(first) if has_times is not False else None
         line = first[time.end() :] if time else first
         found = _PAYLOAD_START.search(line)
@@ -56,11 +70,11 @@ def read_mosquitto(text: TextIO, skipped: Counter[str]) -> Iterator[Message]:
         yield Message(t, _as_unicode(topic), _payload("".join([payload, *rest])))
 
 
-def _entries(text: TextIO) -> Iterator[list[str]]:
+def _entries(text: Iterable[str]) -> Iterator[list[str]]:
     """The lines of each message. A payload may hold line ends."""
     lines: list[str] = []
     size, unpacker = 0, None
-    for line in iter(partial(text.readline, 2 * LARGEST_PAYLOAD), ""):
+    for line in text:
         if lines and size <= LARGEST_PAYLOAD and (unpacker or _GOES_ON(line)):
             lines.append(line)
             size += len(line)
