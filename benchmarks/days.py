@@ -155,7 +155,7 @@ def play(day, feed, hardware, settings):
         )
         zone = load_zone(config)
     messages, began = day.heard_through(feed), time.process_time()
-    claimed = simulate(zone, lambda: messages, [0.0], False, commands.hear).scores[0].covered
+    claimed = simulate(zone, lambda: messages, [0.0], False, commands.hear).scores[0].claimed
     cpu_s = time.process_time() - began
     covered, on_share, most_wakes = judge(day, commands, hardware["wake_s"])
     return f"{covered:.4f}", f"{claimed:.4f}", f"{on_share:.3f}", most_wakes, round(cpu_s)

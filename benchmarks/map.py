@@ -12,22 +12,25 @@ import threading
 import time
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from rsud.bus.topics import Topics
 from rsud.cli.common import print_table
 from rsud.config.schema import Http
 from rsud.control.controller import Controller
-from rsud.daemon.reporting.snapshot import take_snapshot
-from rsud.daemon.storage.state import Energy
+from rsud.control.world import World
+from rsud.daemon.journal import Journal
 from rsud.daemon.web.documents import Documents
 from rsud.daemon.web.server import serving
 from rsud.feeds.city import City
 from rsud.feeds.message import native_message
 from rsud.network.zone import load_zone
 from rsud.solver.engine import Engine
+from rsud.system.clock import Clock
+from rsud.telemetry.inbox import Inbox
 from tests.browser import Browser
-from tests.control.bench import deliver
+from tests.control.bench import deliver, hear
 from tests.daemon.web.parts import on_map, shows
 from tests.rig import free_port, write_config
 
@@ -49,30 +52,37 @@ def cpu_ms(work):
     return 1000 * (time.thread_time() - began), result
 
 
-def snapshots(folder, rsus, vehicles):
+def pictures(folder, rsus, vehicles):
     """The real controller's first ten cycles, each with what taking it cost."""
-    city, config = City(200 * (math.sqrt(rsus) - 1), rsus), write_config(folder)
+    city, config = City(200 * (math.sqrt(rsus) - 1), rsus), write_config(folder, log={"cycle_every_s": 3600})
     city.write_sites(folder / "sites.csv")
-    controller, engine, topics = Controller(load_zone(config)), Engine(), Topics("test")
+    zone, engine, topics = load_zone(config), Engine(), Topics("test")
+    controller, inbox = Controller(World.of(zone)), Inbox(zone.config)
+    journal = Journal(inbox, Clock(), dry_run=False)
+
+    def picture(cycle, now):
+        journal.note_cycle(cycle, controller.view(now), is_new_mode=False)
+        return journal.picture
+
     start, keys = time.monotonic() - 10, ("lat", "lon", "speed", "heading")
     deliver(controller, controller.all_on("start", start), start)
     for frame in itertools.islice(city.frames(vehicles), 10):
         now, rows = start + frame.t, (dict(zip(keys, row, strict=True)) for row in frame.rows)
         sent = [native_message(topics, now, name, **row) for name, row in zip(frame.ids, rows, strict=True)]
-        controller.inbox.receive([message[1:] for message in sent], now)
+        hear(controller, inbox, [message[1:] for message in sent], now)
         if job := controller.prepare(now):
             job.budget.iterations = 100
         cycle = deliver(controller, controller.finish(engine.solve(job) if job else None), now).cycle(
             now, 0.0, 0.0
         )
-        yield cpu_ms(lambda: take_snapshot(controller, cycle, Energy(), {}, [], None, False))  # noqa: B023
+        yield cpu_ms(partial(picture, cycle, now))
 
 
 def replay(taken, latest):
-    """One snapshot a second, so that the browser does not share the machine with a solver."""
-    for seq, snapshot in enumerate(itertools.cycle(taken + taken[-2:0:-1])):
-        cycle = {**snapshot.cycle, "seq": seq, "t": time.time()}
-        latest[:] = [replace(snapshot, taken=time.monotonic(), cycle=cycle)]
+    """One picture a second, so that the browser does not share the machine with a solver."""
+    for seq, picture in enumerate(itertools.cycle(taken + taken[-2:0:-1])):
+        cycle = {**picture.cycle, "seq": seq, "t": time.time()}
+        latest[:] = [replace(picture, taken=time.monotonic(), cycle=cycle)]
         time.sleep(1)
 
 
@@ -87,19 +97,19 @@ def smoothness(browser, is_panning):
 
 
 def main(folder, rsus=3_000, vehicles=20_000, screenshot=None):
-    costs, taken = zip(*snapshots(folder, int(rsus), int(vehicles)), strict=True)
+    costs, taken = zip(*pictures(folder, int(rsus), int(vehicles)), strict=True)
     documents, taken, latest = Documents(), list(taken[-4:]), [None]
-    documents.sites(taken[0].zone)
-    builds, frames = zip(*(cpu_ms(lambda s=snapshot: documents.frame(s)) for snapshot in taken), strict=True)
-    print(f"{len(taken[0].zone.sites)} RSUs, {taken[-1].cycle['vehicles']} vehicles")
-    print(f"snapshot, on the event loop: {statistics.median(costs):.2f} ms of CPU a cycle")
+    documents.sites(taken[0].view.zone)
+    builds, frames = zip(*(cpu_ms(lambda s=picture: documents.frame(s)) for picture in taken), strict=True)
+    print(f"{len(taken[0].view.zone.sites)} RSUs, {taken[-1].cycle['vehicles']} vehicles")
+    print(f"picture, on the event loop: {statistics.median(costs):.2f} ms of CPU a cycle")
     print(
         f"document, on a viewer's thread: {statistics.median(builds):.2f} ms, {len(frames[-1]) // 1000} kB\n"
     )
 
     threading.Thread(target=replay, args=(taken, latest), daemon=True).start()
     port, rows = free_port(), []
-    with serving(Http(port=port), lambda: latest[0]), closing(Browser(folder)) as browser:
+    with serving(Http(port=port), Clock(), lambda: latest[0]), closing(Browser(folder)) as browser:
         browser.open(f"http://127.0.0.1:{port}/")
         browser.call("Performance.enable", timeDomain="threadTicks")
         shows(browser, status="Live")

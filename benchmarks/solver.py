@@ -16,15 +16,19 @@ import rsud
 from benchmarks.traffic import DATA, read_frames
 from rsud.cli.common import print_table
 from rsud.config import Config
-from rsud.control.choice.problem import vehicles_problem
 from rsud.control.controller import Controller
+from rsud.control.messages import Pause
+from rsud.control.world import World
 from rsud.network.sites import read_sites
 from rsud.network.zone import Zone
+from rsud.simulation.rivals.paper import vehicles_problem
 from rsud.solver import api
 from rsud.solver.budget import Budget
 from rsud.solver.engine import Engine
 from rsud.solver.instances import read_instance
 from rsud.solver.run import Job
+from rsud.telemetry.inbox import Inbox
+from tests.control.bench import hear
 from tests.judge import degraded
 
 FAMILIES = {
@@ -133,12 +137,14 @@ def generated():
 def bologna(gamma, frames):
     """The paper's problem for each frame."""
     config = msgspec.convert({"sites": "-", "zone": "test", "cost": {"gamma": gamma}}, Config)
-    controller = Controller(Zone(config, read_sites(DATA / "bologna/sites.csv", config.rsu)))
-    controller.orders.paused, sites = True, controller.zone.sites
+    world = World.of(Zone(config, read_sites(DATA / "bologna/sites.csv", config.rsu)))
+    controller, inbox = Controller(world), Inbox(config)
+    controller.obey(Pause(), 0.0)
     for t, topic, payload in degraded(frames):
-        controller.inbox.receive([(topic, payload)], t)
+        hear(controller, inbox, [(topic, payload)], t)
         controller.prepare(t)
-        yield vehicles_problem(controller.world, controller.tick, sites.on_watts - sites.sleep_watts)
+        vehicles = controller.view(t).vehicles
+        yield vehicles_problem(world, vehicles.links, vehicles.service, world.sites.saving_watts)
 
 
 def seconds_to(cost, problem, engine=None, **job):

@@ -13,8 +13,11 @@ import numpy as np
 import psutil
 
 from rsud.control.controller import Controller
+from rsud.control.world import World
 from rsud.network.zone import load_zone
 from rsud.solver.engine import Engine
+from rsud.telemetry.inbox import Inbox
+from tests.control.bench import hear
 from tests.rig import place, write_config
 
 DAY_S, BLOCK_M, BLOCKS, VEHICLES, TRIP_S = 86_400, 200, 8, 12, 300
@@ -46,26 +49,26 @@ def main(period_s=1.0):
     keys = {"control": {"period_s": period_s, "coverage_target": 0.99}, "rsu": {"max_wakes_per_day": 400}}
     with tempfile.TemporaryDirectory() as folder:
         zone = load_zone(write_config(Path(folder), sites, cost={"gamma": 0}, **keys))
-    controller, engine = Controller(zone), Engine()
+    controller, inbox, engine = Controller(World.of(zone)), Inbox(zone.config), Engine()
     decision = controller.all_on("start", 0.0)
     print("day  MB  objects  track rows  lanes  covered")
     for tick, reports in zip(range(1, round(7 * DAY_S / period_s) + 1), traffic(period_s), strict=False):
         now = tick * period_s
         for command in decision.commands:
-            controller.rsus.delivered(command, now - period_s)
-        controller.inbox.receive([("rsud/test/telemetry/gateway", msgpack.packb(reports))], now)
+            controller.delivered(command, now - period_s)
+        hear(controller, inbox, [("rsud/test/telemetry/gateway", msgpack.packb(reports))], now)
         job = controller.prepare(now)
         decision = controller.finish(job and engine.solve(job))
         if now % DAY_S < period_s:
             gc.collect()
             megabytes = round(psutil.Process().memory_info().rss / 2**20, 1)
-            tables = len(controller.observer.tracks.table), len(controller.demand.learnt.roads.used)
+            tables = len(controller._tracks.table), len(controller._demand.road_map.roads.used)
             print(
                 int(now // DAY_S),
                 megabytes,
                 len(gc.get_objects()),
                 *tables,
-                controller.audit.summary["day"],
+                controller.view(now).covered["day"],
                 flush=True,
             )
 

@@ -11,6 +11,7 @@ _ILLEGAL, _UNSAFE = re.compile(f"[{_NEVER}]"), re.compile(f"[/%{_NEVER}]")
 _OWN = re.compile(r"rsud/[^/]*/(?:telemetry/(?P<vehicle>.*)|.*)", re.DOTALL)
 
 
+@lru_cache(4096)
 def escape(name: str) -> str:
     return _UNSAFE.sub(lambda found: quote(found[0], safe="", errors="surrogatepass"), name)
 

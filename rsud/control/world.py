@@ -1,40 +1,98 @@
-"""All that follows from a configuration. Building it may fail; putting it to use cannot."""
+"""All that follows from a configuration."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from functools import cached_property
 
+from rsud.config.schema import Control
+from rsud.control.parameters import Parameters
 from rsud.network.coverage import Coverage
 from rsud.network.radio import Services
+from rsud.network.sites import Sites
 from rsud.network.zone import Zone
 from rsud.numeric.arrays import Floats
-from rsud.telemetry.decoder import Routes
 
 
 @dataclass(frozen=True)
 class World:
+    """Building one may fail or take long, and putting it to use cannot. Nothing in it ever changes."""
+
     zone: Zone
     coverage: Coverage
     services: Services
-    routes: Routes
+    parameters: Parameters = field(default_factory=Parameters)
 
     @classmethod
     def of(cls, zone: Zone) -> "World":
-        return cls(zone, Coverage(zone.sites), Services(zone.config.services), Routes(zone.config))
+        return cls(zone, Coverage(zone.sites), Services(zone.config.services))
 
     @cached_property
-    def lead_s(self) -> Floats:
-        """How long ahead each RSU has to be woken: its wake time, a tick to switch and one to assign."""
-        return self.zone.sites.wake_s + 2 * self.zone.config.control.period_s
+    def sites(self) -> Sites:
+        return self.zone.sites
 
     @cached_property
-    def longest_lead_s(self) -> float:
-        return float(self.lead_s[~self.zone.sites.always_on].max(initial=self.lead_s.min()))
+    def control(self) -> Control:
+        return self.zone.config.control
 
-    @property
+    @cached_property
+    def period_s(self) -> float:
+        return float(self.control.period_s)
+
+    @cached_property
     def horizon_s(self) -> float:
         return float(self.zone.config.forecast.horizon_s)
 
     @cached_property
+    def origin(self) -> tuple[float, float, float]:
+        """The sites' plane, for kernels: its latitude, its longitude, and the metres of a degree east."""
+        plane = self.sites.plane
+        return plane.lat, plane.lon, plane.east_per_degree
+
+    @cached_property
+    def lead_s(self) -> Floats:
+        """How long ahead each RSU has to be woken: its wake time, a tick to switch and one to assign."""
+        return self.sites.wake_s + 2 * self.period_s
+
+    @cached_property
+    def longest_lead_s(self) -> float:
+        return float(self.lead_s[~self.sites.always_on].max(initial=self.lead_s.min()))
+
+    @cached_property
+    def reuse_s(self) -> float:
+        """For so long after it was made, a forecast may be used again: a whole number of periods.
+
+        Only a coverage target allows for the few vehicles that this surprises.
+        """
+        if self.control.coverage_target is None:
+            return 0.0
+        traffic = self.parameters.traffic
+        periods = min(
+            self.longest_lead_s / self.period_s - traffic.shortest_lead,
+            traffic.longest_reuse_s / self.period_s,
+        )
+        return max(math.floor(periods), 0) * self.period_s
+
+    @cached_property
     def saving(self) -> float:
         """The mean watts that an RSU saves asleep. Prices are multiples of it."""
-        return max(float(self.zone.sites.saving_watts.mean()), 1e-3)
+        return max(float(self.sites.saving_watts.mean()), 1e-3)
+
+    @cached_property
+    def position_doubt_m(self) -> float:
+        """The error that every position is taken to have, which is none unless risk is weighed."""
+        risk = self.zone.config.risk
+        return 0.0 if risk.measure == "none" else float(risk.position_m)
+
+    def is_like(self, other: "World") -> bool:
+        """Whether the two were built from the same files, as after a reload that changed nothing."""
+        ours, theirs = self.zone, other.zone
+        return (
+            ours.config == theirs.config
+            and ours.sites.records() == theirs.sites.records()
+            and self.coverage.is_like(other.coverage)
+            and _corners(ours) == _corners(theirs)
+        )
+
+
+def _corners(zone: Zone) -> list[object]:
+    return [ring.tolist() for ring in zone.area.rings] if zone.area else []

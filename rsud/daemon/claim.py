@@ -1,7 +1,6 @@
 """The daemon's claim on its zone: the status that it renews, and what it makes of a rival's. No I/O."""
 
 import math
-import time
 from typing import Any
 
 import msgspec
@@ -9,17 +8,21 @@ import msgspec
 from rsud import __version__
 from rsud.bus.connection import new_name
 from rsud.config.schema import Control
-from rsud.control.tracking.absence import SHORTEST_TIMEOUT_S
+from rsud.control.parameters import Pacing
+from rsud.system.clock import Clock
 
 _RENEWALS = 5  # per lease
 _LONGEST_RIVAL_LEASE_S, _USUAL_LEASE_S = 600.0, 10.0
 
 
 class Claim:
-    def __init__(self) -> None:
+    """Of two daemons for one zone, one speaks and the other stands by."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
         self.instance = new_name()
         # A bridge obeys a retained "off" only if it was sent after this, so each connection sets it anew.
-        self.since = round(time.time(), 3)
+        self.since = round(self._clock.unix(), 3)
         self.is_latest = False  # this daemon has had the zone, and no other has been heard to have it since
         self.has_stood_by = False  # since it last had the zone
         self._is_on_broker = False  # the status that the broker holds is this daemon's
@@ -29,7 +32,7 @@ class Claim:
     @property
     def is_free(self) -> bool:
         """Whether no rival's lease runs."""
-        return time.monotonic() >= self._rival_until
+        return self._clock.now() >= self._rival_until
 
     def look_afresh(self) -> None:
         """Before each look at the broker's status."""
@@ -44,16 +47,20 @@ class Claim:
             return False
         lease = status.get("lease_s")
         lease = min(lease, _LONGEST_RIVAL_LEASE_S) if isinstance(lease, int | float) else _USUAL_LEASE_S
-        self._rival_until, self.has_stood_by = time.monotonic() + lease, True
+        self._rival_until = self._clock.now() + lease
+        self.has_stood_by = True
         return True
 
     def take(self, control: Control) -> bool:
         """Begin to speak for the zone. Returns whether a rival may have switched RSUs off meanwhile."""
-        now = time.monotonic()
+        now = self._clock.now()
         # A rival listens before it switches anything off, so a short absence leaves it no time.
-        was_brief = now - self._echoed < (control.vehicle_timeout_s or SHORTEST_TIMEOUT_S)
+        was_brief = now - self._echoed < (control.vehicle_timeout_s or Pacing().shortest_timeout_s)
         is_in_doubt = not (self.is_latest and (self._is_on_broker or was_brief))
-        self.since, self.is_latest, self._renewed, self._unechoed_s = round(time.time(), 3), True, now, 0.0
+        self.since = round(self._clock.unix(), 3)
+        self.is_latest = True
+        self._renewed = now
+        self._unechoed_s = 0.0
         self.has_stood_by = False
         return is_in_doubt
 
@@ -68,18 +75,19 @@ class Claim:
         return (since, str(status.get("instance"))) < (self.since, self.instance)
 
     def echoed(self) -> None:
-        self._echoed, self._unechoed_s = time.monotonic(), 0.0
+        self._echoed = self._clock.now()
+        self._unechoed_s = 0.0
 
     def is_due(self, lease_s: float) -> bool:
-        return time.monotonic() - self._renewed >= lease_s / _RENEWALS
+        return self._clock.now() - self._renewed >= lease_s / _RENEWALS
 
     def has_lapsed(self, lease_s: float) -> bool:
         """Whether the RSUs may have woken by themselves, and a standby taken over."""
-        return time.monotonic() - self._renewed > lease_s
+        return self._clock.now() - self._renewed > lease_s
 
     def renew(self, lease_s: float) -> bool:
         """Note a renewal. Returns whether the broker has passed on none for a whole lease."""
-        now = time.monotonic()
+        now = self._clock.now()
         self._unechoed_s += min(now - self._renewed, 2 * lease_s / _RENEWALS)  # a freeze is no evidence
         self._renewed = now
         return self._unechoed_s > lease_s

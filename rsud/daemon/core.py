@@ -2,10 +2,9 @@
 
 import itertools
 import math
-import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -14,73 +13,117 @@ from rsud.bus.connection import Connection
 from rsud.bus.topics import Topics, is_output
 from rsud.bus.wire import Received
 from rsud.control.controller import Controller
-from rsud.control.decision import Decision
-from rsud.control.demand.road_map.learnt import Learnt
-from rsud.control.modes import Mode
-from rsud.control.rsus.outbox import Command
-from rsud.control.rsus.wear import Wear
+from rsud.control.messages import Command, Decision, Heard, Mode, Order, Snapshot
+from rsud.control.roads_file import SavedRoads
 from rsud.control.world import World
 from rsud.daemon.claim import Claim
 from rsud.daemon.intake import Intake
-from rsud.daemon.orders import obey
-from rsud.daemon.reporting.journal import Journal
-from rsud.daemon.storage.state import PendingSave, SavedState, from_status, orders_of, pending_save
-from rsud.daemon.storage.wakes import restore_wakes
+from rsud.daemon.journal import Journal
+from rsud.daemon.storage.state import PendingSave, SavedState, from_status
 from rsud.errors import InputError
 from rsud.network.zone import Zone
 from rsud.solver.problem import Solution
 from rsud.solver.run import Job
+from rsud.system.clock import Clock
 from rsud.system.log import log
 from rsud.system.notify import show_status
+from rsud.telemetry.decoder import Routes
+from rsud.telemetry.inbox import Inbox
 
 _RSU_STATES = "on", "off", "waking", "fault"
+_LONGEST_WAKE_S = 86_400
+_LARGE_FLEET = 3_000
+
+
+class Setup(NamedTuple):
+    """All that follows from a configuration. Building it may fail, and putting it to use cannot."""
+
+    world: World
+    routes: Routes
+
+    @classmethod
+    def of(cls, zone: Zone) -> "Setup":
+        return cls(World.of(zone), Routes(zone.config))
 
 
 class Core:
+    """Turns the broker's messages into the controller's events, and its decisions into messages."""
+
     def __init__(
-        self, zone: Zone, dry_run: bool, on_change: Callable[[], object], learnt: Learnt | None = None
+        self,
+        setup: Setup,
+        clock: Clock,
+        dry_run: bool,
+        on_change: Callable[[], object],
+        roads: SavedRoads | None,
     ) -> None:
         """`on_change` is called when the state file should be written soon."""
-        self.dry_run, self.on_change = dry_run, on_change
-        self.topics, self._encode = Topics(zone.config.zone), ENCODERS[zone.config.mqtt.encoding]
-        self.controller = Controller(zone, learnt)
-        self.controller.rsus.wear = Wear(zone.sites.max_wakes_per_day, is_on_file=not dry_run)
-        self.intake, self.claim = Intake(self.controller.inbox), Claim()
-        self.journal = Journal(self.controller, dry_run)
+        config = setup.world.zone.config
+        self.setup = setup
+        self.clock = clock
+        self.dry_run = dry_run
+        self.topics = Topics(config.zone)
+        self.claim = Claim(clock)
         self.connection: Connection | None = None  # set only while this daemon speaks for the zone
+        self._controller = Controller(setup.world, roads, is_saved=not dry_run)
+        self._inbox = Inbox(config)
+        self._intake = Intake(self._inbox, clock)
+        self.journal = Journal(self._inbox, clock, dry_run)
+        self._on_change = on_change
+        self._encode = ENCODERS[config.mqtt.encoding]
         self._restored_t = -math.inf
-        self._cycle_seq, self._mode_before = 0, self.controller.mode
+        self._mode = Mode.LISTENING
+
+    @property
+    def zone(self) -> Zone:
+        return self.setup.world.zone
 
     @property
     def _lease_s(self) -> float:
-        return self.controller.zone.config.control.lease
+        return self.zone.config.control.lease
 
     @property
     def will(self) -> tuple[str, bytes]:
         return self.topics.status, self.claim.status("offline", self._lease_s, {})
 
-    def filters(self, world: World) -> list[str]:
-        return [self.topics.all_states, self.topics.order, self.topics.status, *world.routes.filters]
+    def filters(self, setup: Setup) -> list[str]:
+        return [self.topics.all_states, self.topics.order, self.topics.status, *setup.routes.filters]
+
+    def details(self) -> dict[str, Any]:
+        """Of an online status."""
+        return self.journal.details(self._controller.view(self.clock.now()))
 
     # What survives this process.
 
-    def restore(self, saved: SavedState, age_s: float) -> None:
+    def restore_orders(self, saved: SavedState, is_fresh: bool = False, gamma: float | None = None) -> None:
+        """`is_fresh`: it was sent just now, so whatever clock it was stamped by does not matter."""
         self._restored_t = saved.t
-        self.controller.orders, self.journal.energy = orders_of(saved, age_s), saved.energy
+        self.journal.energy = saved.energy
+        self._restore(Snapshot(saved.orders(gamma)), None if is_fresh else saved.t)
 
-    def restore_accounts(self, saved: SavedState, age_s: float) -> None:
+    def restore_accounts(self, saved: SavedState) -> None:
         """Take up the counts of wakes and of misses.
 
         The status does not carry them, so a standby reads them from the file just before it takes over.
         """
-        restore_wakes(self.controller.rsus, saved.wakes, age_s)
-        self.controller.steering.debt = saved.misses or self.controller.steering.debt
+        self._restore(Snapshot(wakes=saved.wakes, misses=saved.misses), saved.t)
+
+    def _restore(self, snapshot: Snapshot, taken_t: float | None) -> None:
+        age_s = (
+            0.0 if taken_t is None else max(0.0, self.clock.unix() - taken_t)
+        )  # a clock set back lengthens no pin
+        self._controller.restore(snapshot, self.clock.now(), age_s)
 
     def to_save(self, is_last: bool = False) -> PendingSave | None:
-        return pending_save(self.controller, self.journal.energy, is_last) if self._keeps_files else None
+        if not self._keeps_files:
+            return None
+        snapshot = self._controller.snapshot(self.clock.now(), is_last)
+        return SavedState.of(snapshot, self.journal.energy, self.clock.unix()), partial(
+            self._controller.saved, snapshot
+        )
 
-    def roads_to_save(self) -> Learnt | None:
-        return self.controller.demand.learnt if self._keeps_files else None
+    def roads_to_save(self) -> SavedRoads | None:
+        return self._controller.roads() if self._keeps_files else None
 
     @property
     def _keeps_files(self) -> bool:
@@ -99,90 +142,101 @@ class Core:
             log.error("zone_taken", cause=cause, instance=str(status.get("instance"))[:100])
             # A retained status may be older than the state file, and its daemon long gone.
             if (theirs := from_status(status)) and not (retained and theirs.t <= self._restored_t):
-                self.restore(theirs, max(0.0, time.time() - theirs.t) if retained else 0.0)
                 gamma = status.get("ordered_gamma")
-                self.controller.orders.gamma = gamma if type(gamma) is float and 0 <= gamma <= 1e6 else None
+                self.restore_orders(
+                    theirs, not retained, gamma if type(gamma) is float and 0 <= gamma <= 1e6 else None
+                )
 
     def connected(self, connection: Connection) -> None:
-        self.connection, is_takeover = connection, not self.claim.is_latest
+        self.connection = connection
         self.journal.totals["connects"] += 1
-        if self.claim.has_stood_by:  # the other daemon may have had any of them off
-            self.controller.rsus.repeat_on(self.controller.rsus.is_on, "takeover")
-        is_in_doubt = self.claim.take(self.controller.zone.config.control)
-        self._all_on("start" if self.journal.totals["connects"] == 1 else "reconnect", is_in_doubt)
-        if is_takeover and self._restored_t > -math.inf:
-            self.on_change()
+        was_latest = self.claim.is_latest
+        is_takeover = self.claim.has_stood_by  # so the other daemon may have had any of them off
+        is_in_doubt = self.claim.take(self.zone.config.control)
+        self._all_on(
+            "start" if self.journal.totals["connects"] == 1 else "reconnect", is_in_doubt, is_takeover
+        )
+        if not was_latest and self._restored_t > -math.inf:
+            self._on_change()
 
     def disconnected(self) -> None:
         self.connection = None
 
     def receive(self, messages: list[Received]) -> None:
-        root, own_telemetry, telemetry = self.topics.root, self.topics.telemetry(""), []
+        own_telemetry = self.topics.telemetry("")
+        telemetry = []
         for topic, payload, retained in messages:
             if topic.startswith(own_telemetry) or not is_output(topic):
                 if retained:
-                    self.controller.inbox.refused["retained"] += 1
+                    self._inbox.refused["retained"] += 1
                 else:
                     telemetry.append((topic, payload))
             elif topic == self.topics.status:
                 self._hear_status(decode_object(payload), retained)
             elif topic == self.topics.order and not retained and not self.dry_run:
                 self.obey(decode_object(payload))
-            elif topic.startswith(root + "rsu/") and topic.endswith("/state"):
+            elif topic.startswith(self.topics.root + "rsu/") and topic.endswith("/state"):
                 self._hear_state(self.topics.subject(topic), decode_object(payload), retained)
-        self.intake.receive(telemetry)
+        self._intake.receive(telemetry)
 
     def leave(self) -> None:
         """Before a clean stop: command every RSU on, and publish the status `offline`."""
         if connection := self._publisher:
-            self._publish(self.controller.all_on("stop", time.monotonic()))
+            self._publish(self._controller.all_on("stop", self.clock.now()))
             log.info("all_on", reason="stop")
             connection.publish(*self.will, retain=True)
         self.connection = None
 
     # A cycle.
 
+    def take_in_early(self) -> None:
+        """Shortly before a tick: take in a large fleet's reports, to spare the deadline that work."""
+        if self._inbox.settled >= _LARGE_FLEET:
+            self._pass_on_reports()
+
     def begin_cycle(self) -> Job | None:
         """Call it only while connected, and then `end_cycle` with the job's answer."""
         self._check_lease()
-        self.intake.receive([])
-        self.controller.observer.tracks.unix_offset = time.time() - time.monotonic()
-        self._mode_before = self.controller.mode
-        job = self.controller.prepare(time.monotonic())
-        self._cycle_seq = self.controller.seq
-        return job
+        self._intake.receive([])
+        now = self.clock.now()
+        self._pass_on_reports()
+        return self._controller.prepare(now)
 
     def end_cycle(self, solution: Solution | None, tick: float, solve_s: float) -> bool:
         """False if the cycle was overtaken, as when all was switched on meanwhile."""
         self._check_lease()
-        if self.controller.seq != self._cycle_seq or not self.connection:
+        if not (self.connection and (decision := self._controller.finish(solution))):
             return False
-        decision = self.controller.finish(solution)
+        is_new_mode = decision.mode is not self._mode
         self._publish(decision)
-        cycle = decision.cycle(time.time(), 1000 * solve_s, 1000 * (time.monotonic() - tick))
+        cycle = decision.cycle(self.clock.unix(), 1000 * solve_s, 1000 * (self.clock.now() - tick))
         if connection := self._publisher:
             connection.publish_many([(self.topics.cycle, self._encode(cycle))])
             connection.flush()
         self.journal.note_switches(decision)
-        self.journal.note_cycle(cycle, self._mode_before)
-        self._renew_lease(force=self.controller.mode is not self._mode_before)
-        if self.controller.mode is Mode.RUNNING and self.controller.rsus.wear.needs_writing:
-            self.on_change()
+        self.journal.note_cycle(cycle, self._controller.view(self.clock.now()), is_new_mode)
+        self._renew_lease(force=is_new_mode)
+        if self._controller.is_saving_due:
+            self._on_change()
         return True
 
     def fail(self) -> None:
         """After an internal error: forget the vehicles, and command every RSU on."""
         self.journal.totals["errors"] += 1
-        self.controller.forget_traffic()
+        self._controller.forget_vehicles()
         self._all_on("error")
 
-    def reload(self, world: World) -> None:
+    def reload(self, setup: Setup) -> None:
         """Swap in a new configuration. Call it between two cycles."""
         self._check_lease()  # under the lease that the bridges know
-        decision = self.controller.reload(world, time.monotonic())
-        self._publish(decision)
-        self.journal.note_switches(decision)
-        self._renew_lease(force=True)
+        decision = self._controller.reload(setup.world, self.clock.now())
+        self.setup = setup
+        self._inbox.configure(self.zone.config, setup.routes)
+        self._announce(decision)
+
+    def _pass_on_reports(self) -> None:
+        heard = Heard(self._inbox.take(), self._inbox.heard, self.clock.unix() - self.clock.now())
+        self._controller.hear(heard, self._inbox.refused)
 
     # Publishing, and the lease.
 
@@ -196,19 +250,23 @@ class Core:
         if self._publisher and self.claim.has_lapsed(self._lease_s):
             self._all_on("lease_lapsed", is_in_doubt=True)
 
-    def _all_on(self, reason: str, is_in_doubt: bool = False) -> None:
-        decision = self.controller.all_on(reason, time.monotonic(), is_in_doubt)
+    def _all_on(self, reason: str, is_in_doubt: bool = False, is_takeover: bool = False) -> None:
+        self._announce(self._controller.all_on(reason, self.clock.now(), is_in_doubt, is_takeover))
+        log.info("all_on", reason=reason)
+
+    def _announce(self, decision: Decision) -> None:
+        """Publish and log a decision that was made between ticks."""
         self._publish(decision)
         self.journal.note_switches(decision)
-        log.info("all_on", reason=reason)
         self._renew_lease(force=True)
 
     def _publish(self, decision: Decision) -> None:
+        self._mode = decision.mode
         if self.dry_run:
             for each in decision.commands:
                 self._delivered(each)
         elif connection := self.connection:
-            messages = decision.messages(self.controller.zone, time.time(), self.claim.instance)
+            messages = decision.messages(self.zone, self.clock.unix(), self.claim.instance)
             for command, group in itertools.groupby(messages, lambda message: message[2]):
                 encoded = [(topic, self._encode(payload)) for topic, payload, _ in group]
                 if command:
@@ -218,13 +276,14 @@ class Core:
             connection.flush()
 
     def _delivered(self, command: Command) -> None:
-        self.controller.rsus.delivered(command, time.monotonic())
+        self._controller.delivered(command, self.clock.now())
 
     def _renew_lease(self, force: bool = False) -> None:
         """Publish the status, which renews the lease, if that is due."""
         if (connection := self._publisher) and (force or self.claim.is_due(self._lease_s)):
-            status = self.claim.status("online", self._lease_s, self.journal.details())
-            connection.publish(self.topics.status, status, retain=True)
+            connection.publish(
+                self.topics.status, self.claim.status("online", self._lease_s, self.details()), retain=True
+            )
             self.journal.is_status_unheard = self.claim.renew(self._lease_s)
             if self.journal.is_status_unheard:
                 log.error(
@@ -240,35 +299,43 @@ class Core:
             return
         elif self.claim.is_junior_to(status):
             # The will follows this daemon's last command, and has the other one say everything again.
-            self.connection, self.claim.is_latest = None, False
+            self.connection = None
+            self.claim.is_latest = False
             connection.drop("another daemon had claimed the zone first")
         else:
             log.warning("status_overwritten", instance=str(status.get("instance"))[:100])
             self._all_on("status_overwritten", is_in_doubt=not is_own)
 
     def _hear_state(self, rsu: str, report: dict[str, Any], retained: bool) -> None:
-        state, sites = report.get("state"), self.controller.zone.sites
+        sites = self.zone.sites
+        state = report.get("state")
         if state not in _RSU_STATES or rsu not in sites.index:
-            self.controller.inbox.refused["bad_state"] += 1
+            self._inbox.refused["bad_state"] += 1
         elif state == "fault" or not retained:  # a retained "on" says nothing about the present
-            self.controller.hear(rsu, str(state), time.monotonic())
-            if self.controller.wake_times.hear(rsu, took_s := report.get("woke_in_s"), sites):
+            took_s = report.get("woke_in_s")
+            is_a_time = type(took_s) in (int, float) and 0 <= took_s <= _LONGEST_WAKE_S  # type: ignore[operator]
+            if self._controller.hear_rsu(rsu, str(state), self.clock.now(), took_s if is_a_time else None):
                 log.warning(
                     "wake_too_slow", rsu=rsu, woke_in_s=took_s, wake_s=float(sites.wake_s[sites.index[rsu]])
                 )
 
-    def obey(self, order: dict[str, Any]) -> dict[str, Any]:
+    def obey(self, document: dict[str, Any]) -> dict[str, Any]:
         """Carry out an operator's order, and publish and return the reply."""
         self._check_lease()  # or the renewal below would hide a lapse
         try:
-            reply = {"ok": True, "message": obey(self.controller, order, time.monotonic())}
-            self.on_change()
+            reply = {
+                "ok": True,
+                "message": self._controller.obey(msgspec.convert(document, Order), self.clock.now()),
+            }
+            self._on_change()
+        except msgspec.ValidationError as error:
+            reply = {"ok": False, "message": f"not an order: {str(error)[:200]}"}
         except InputError as error:
             reply = {"ok": False, "message": str(error)}
         log.info("order", **reply)
         if connection := self.connection:
             # Before the reply, so that a standby knows whatever was confirmed.
             self._renew_lease(force=bool(reply["ok"]))
-            answer = msgspec.json.encode({"id": str(order.get("id", ""))[:100], **reply})
+            answer = msgspec.json.encode({"id": str(document.get("id", ""))[:100], **reply})
             connection.publish_many([(self.topics.reply, answer)])
         return reply

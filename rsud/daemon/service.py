@@ -5,7 +5,6 @@ import gc
 import math
 import signal
 import sys
-import time
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -17,8 +16,7 @@ from rsud import __version__
 from rsud.bus.connection import connect, keep_trying
 from rsud.config import Config
 from rsud.config.schema import Telemetry
-from rsud.control.world import World
-from rsud.daemon.core import Core
+from rsud.daemon.core import Core, Setup
 from rsud.daemon.local.server import answer_locally
 from rsud.daemon.solving import Solving
 from rsud.daemon.starting import load_kernels
@@ -29,6 +27,7 @@ from rsud.errors import InputError, RunError
 from rsud.network.zone import Zone, load_zone
 from rsud.polling.key import check_keys
 from rsud.polling.poller import Poller
+from rsud.system.clock import Clock
 from rsud.system.log import log, start_logging
 from rsud.system.notify import notify, show_status
 from rsud.system.threads import in_thread
@@ -40,15 +39,16 @@ _EARLY_INTAKE = 0.12  # of a period: so long before a tick, a large fleet's repo
 def run_daemon(path: Path, zone: Zone, dry_run: bool) -> None:
     start_logging(zone.config.log, in_background=False)
     log.info("starting", version=__version__, zone=zone.config.zone, sites=len(zone.sites), dry_run=dry_run)
-    load_kernels(zone, dry_run)
+    clock = Clock()
+    load_kernels(zone, clock, dry_run)
     gc.collect()
     gc.freeze()  # or a full collection would walk all of numba in the middle of a cycle
     sys.setswitchinterval(0.001)
-    asyncio.run(Daemon(path, zone, dry_run).run())
+    asyncio.run(Daemon(path, zone, clock, dry_run).run())
 
 
-def load_world(path: Path, running: Config) -> tuple[World, list[str]]:
-    """The world that the file now describes, and the changed keys that take a restart."""
+def load_setup(path: Path, running: Config) -> tuple[Setup, list[str]]:
+    """What the file now describes, and the changed keys that take a restart."""
     zone = load_zone(path)
     check_keys(zone.config)
     kept = {
@@ -57,7 +57,7 @@ def load_world(path: Path, running: Config) -> tuple[World, list[str]]:
         if getattr(running, key) != getattr(zone.config, key)
     }
     stale = [*kept, *["solver.workers"] * (zone.config.solver.workers != running.solver.workers)]
-    return World.of(replace(zone, config=msgspec.structs.replace(zone.config, **kept))), stale
+    return Setup.of(replace(zone, config=msgspec.structs.replace(zone.config, **kept))), stale
 
 
 def _note_doubts(zone: Zone) -> None:
@@ -79,32 +79,39 @@ def _note_source_up(entry: Telemetry) -> None:
 
 
 class Daemon:
-    def __init__(self, path: Path, zone: Zone, dry_run: bool) -> None:
-        self.path, self.state = path, StateFile(state_path(zone.config))
+    """Waits for the events, and hands each to the `Core`."""
+
+    def __init__(self, path: Path, zone: Zone, clock: Clock, dry_run: bool) -> None:
+        self.path = path
+        self.clock = clock
+        self.state = StateFile(state_path(zone.config))
         self.roads = RoadsFile(zone.config)
-        self.core = Core(zone, dry_run, self.state.changed.set, self.roads.load())
-        self.controller = self.core.controller
+        self.core = Core(Setup.of(zone), clock, dry_run, self.state.changed.set, self.roads.load())
         # A standby does not poll: it would only use up the key's quota.
         self.poller = Poller(
             self.core.receive, _note_source_down, _note_source_up, lambda: self.core.connection
         )
-        self._cycling, self._subscribing, self._hangup = asyncio.Lock(), asyncio.Lock(), asyncio.Event()
+        self._hangup = asyncio.Event()
+        self._cycling = asyncio.Lock()
+        self._subscribing = asyncio.Lock()
         self._reloading = asyncio.Lock()
         self._finish_s = 0.0  # what deciding and publishing took lately
 
     async def run(self) -> None:
-        stop, loop, config = asyncio.Event(), asyncio.get_running_loop(), self.controller.zone.config
+        stop = asyncio.Event()
+        loop = asyncio.get_running_loop()
+        config = self.core.zone.config
         for number, event in ((signal.SIGTERM, stop), (signal.SIGINT, stop), (signal.SIGHUP, self._hangup)):
             loop.add_signal_handler(number, event.set)
         if saved := self.state.load():
-            self.core.restore(saved, max(0.0, time.time() - saved.t))  # a clock set back lengthens no pin
+            self.core.restore_orders(saved)
         with ExitStack() as stack:
             # The workers are forked before the first thread starts.
-            self.solving = Solving(config.solver.workers, self.core.journal.totals)
+            self.solving = Solving(config.solver.workers, self.clock, self.core.journal.totals)
             stack.callback(self.solving.close)
             start_logging(config.log)
-            _note_doubts(self.controller.zone)
-            stack.enter_context(serving(config.http, lambda: self.core.journal.snapshot))
+            _note_doubts(self.core.zone)
+            stack.enter_context(serving(config.http, self.clock, lambda: self.core.journal.picture))
             self.poller.follow(config.polled)
             stack.callback(self.poller.follow, [])
             connecting = keep_trying(self._serve, _note_broker_down)
@@ -141,14 +148,12 @@ class Daemon:
         if not core.dry_run:
             await self._stand_by()
             if not core.claim.is_latest and (saved := await in_thread(self.state.load)):
-                core.restore_accounts(saved, max(0.0, time.time() - saved.t))
+                core.restore_accounts(saved)
         will = None if core.dry_run else core.will
-        async with connect(
-            self.controller.zone.config.mqtt, core.receive, core.claim.instance, will
-        ) as connection:
+        async with connect(self.core.zone.config.mqtt, core.receive, core.claim.instance, will) as connection:
             try:
                 async with self._subscribing:
-                    await connection.subscribe(core.filters(self.controller.world))
+                    await connection.subscribe(core.filters(core.setup))
                     log.info("connected", broker=connection.address)
                     core.connected(connection)
                 await connection.until_lost()
@@ -158,7 +163,7 @@ class Daemon:
     async def _stand_by(self) -> None:
         """Listen, with no will, for as long as another daemon's lease on the zone runs."""
         self.core.claim.look_afresh()
-        async with connect(self.controller.zone.config.mqtt, self.core.stand_by) as connection:
+        async with connect(self.core.zone.config.mqtt, self.core.stand_by) as connection:
             await connection.subscribe([self.core.topics.status])
             await asyncio.sleep(0.1)  # for the retained status
             while not self.core.claim.is_free:
@@ -166,15 +171,15 @@ class Daemon:
                     await asyncio.wait_for(connection.until_lost(), 0.2)
 
     async def _tick_forever(self) -> None:
-        tick = time.monotonic()
+        tick = self.clock.now()
         while True:
-            period = self.controller.zone.config.control.period_s
+            period = self.core.zone.config.control.period_s
             # A tick that was missed is skipped, not made up for.
-            tick += period * max(1, math.ceil((time.monotonic() - tick) / period))
-            await asyncio.sleep(tick - _EARLY_INTAKE * period - time.monotonic())
+            tick += period * max(1, math.ceil((self.clock.now() - tick) / period))
+            await asyncio.sleep(tick - _EARLY_INTAKE * period - self.clock.now())
             try:
-                self.controller.observer.take_in_early()
-                await asyncio.sleep(tick - time.monotonic())
+                self.core.take_in_early()
+                await asyncio.sleep(tick - self.clock.now())
                 async with self._cycling:
                     await self._cycle(tick)
             except Exception:
@@ -184,16 +189,18 @@ class Daemon:
                 notify("WATCHDOG=1")
 
     async def _cycle(self, tick: float) -> None:
-        control = self.controller.zone.config.control
+        control = self.core.zone.config.control
         if not self.core.connection:  # the RSUs are on by themselves, or another daemon's
             await self.solving.solve(None, tick)
             return
-        job, began = self.core.begin_cycle(), time.monotonic()
+        job = self.core.begin_cycle()
+        began = self.clock.now()
         reserve = min(1.5 * self._finish_s + 0.05 * control.deadline, 0.6 * control.deadline)
-        solution, solved = await self.solving.solve(job, tick + control.deadline - reserve), time.monotonic()
+        solution = await self.solving.solve(job, tick + control.deadline - reserve)
+        solved = self.clock.now()
         if not self.core.end_cycle(solution, tick, solved - began):
             return
-        self._finish_s = max(min(time.monotonic() - solved, control.deadline), 0.8 * self._finish_s)
+        self._finish_s = max(min(self.clock.now() - solved, control.deadline), 0.8 * self._finish_s)
 
     async def _reload_forever(self) -> None:
         while await self._hangup.wait():
@@ -202,7 +209,7 @@ class Daemon:
 
     async def _try_reload(self) -> dict[str, Any]:
         async with self._reloading:
-            notify(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
+            notify(f"RELOADING=1\nMONOTONIC_USEC={int(self.clock.now() * 1e6)}")
             try:
                 stale = await self._reload()
             except (InputError, RunError) as error:
@@ -221,20 +228,22 @@ class Daemon:
     async def _reload(self) -> list[str]:
         """All that can fail comes first, the new subscriptions too, and then one swap."""
         core = self.core
-        world, stale = await in_thread(lambda: load_world(self.path, self.controller.zone.config))
+        setup, stale = await in_thread(lambda: load_setup(self.path, self.core.zone.config))
         async with self._subscribing:
-            connection, old, new = core.connection, core.filters(self.controller.world), core.filters(world)
+            connection = core.connection
+            old = core.filters(core.setup)
+            new = core.filters(setup)
             try:
                 if connection:
                     await connection.subscribe([pattern for pattern in new if pattern not in old])
                 async with self._cycling:
-                    core.reload(world)
-                self.poller.follow(world.zone.config.polled)
+                    core.reload(setup)
+                self.poller.follow(core.zone.config.polled)
             finally:
                 if connection:
-                    wanted = core.filters(self.controller.world)
+                    wanted = core.filters(core.setup)
                     connection.unsubscribe([pattern for pattern in {*old, *new} if pattern not in wanted])
-        start_logging(world.zone.config.log)
-        _note_doubts(world.zone)
-        log.info("reloaded", sites=len(world.zone.sites), needs_restart=stale)
+        start_logging(core.zone.config.log)
+        _note_doubts(core.zone)
+        log.info("reloaded", sites=len(core.zone.sites), needs_restart=stale)
         return stale

@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -11,6 +10,7 @@ from rsud.solver.engine import Engine
 from rsud.solver.problem import Solution
 from rsud.solver.run import Job
 from rsud.solver.workers.pool import Pool
+from rsud.system.clock import Clock
 from rsud.system.log import log
 
 _NICE = 5
@@ -25,7 +25,10 @@ def default_workers() -> int:
 
 
 class Solving:
-    def __init__(self, workers: int | None, totals: Counter[str]) -> None:
+    """Owns the workers."""
+
+    def __init__(self, workers: int | None, clock: Clock, totals: Counter[str]) -> None:
+        self._clock = clock
         self._totals = totals
         self.pool = Pool(
             range(default_workers() if workers is None else workers), _NICE, self._lost, may_fork=True
@@ -43,14 +46,14 @@ class Solving:
             if answer := await self._ask_workers(job, deadline, set_up_s):
                 return answer
             log.warning("no_answer", cause="no worker answered in time")
-        now = time.monotonic()
+        now = self._clock.now()
         if deadline - now < set_up_s:
             return None
         job.budget.deadline = now + _SEARCH * (deadline - now)
         return self._engine.solve(replace(job, method="auto"))  # the one method that keeps any deadline
 
     async def _ask_workers(self, job: Job, deadline: float, set_up_s: float) -> Solution | None:
-        now = time.monotonic()
+        now = self._clock.now()
         job.budget.deadline, give_up = (now + share * (deadline - now) for share in (_SEARCH, _WAIT))
         if deadline - give_up < set_up_s:  # this process could make nothing of the rest
             give_up = deadline

@@ -4,7 +4,6 @@ import asyncio
 import os
 import signal
 import sys
-import time
 from contextlib import suppress
 
 from rsud.bus.codec import ENCODERS, decode_object
@@ -14,13 +13,14 @@ from rsud.bus.wire import Received
 from rsud.control.warmup import warm_up
 from rsud.network.zone import Zone
 from rsud.numeric.jit import announcing
+from rsud.system.clock import Clock
 from rsud.system.log import log
 from rsud.system.notify import notify, show_status
 
 _MOST_PER_KERNEL_S = 600
 
 
-def load_kernels(zone: Zone, dry_run: bool) -> None:
+def load_kernels(zone: Zone, clock: Clock, dry_run: bool) -> None:
     """Call it before any thread starts."""
     helpers: list[int] = []
 
@@ -28,7 +28,7 @@ def load_kernels(zone: Zone, dry_run: bool) -> None:
         log.info("compiling", note="once per installation; a minute or two")
         show_status("compiling; every RSU is on meanwhile")
         if not dry_run:
-            helpers.append(_wake_in_a_child(zone))
+            helpers.append(_wake_in_a_child(zone, clock))
 
     try:
         with announcing(begin, lambda: notify(f"EXTEND_TIMEOUT_USEC={_MOST_PER_KERNEL_S * 10**6}")):
@@ -49,22 +49,22 @@ def _warm_up_without_blas() -> None:
             del sys.modules["scipy.linalg"]
 
 
-def _wake_in_a_child(zone: Zone) -> int:
+def _wake_in_a_child(zone: Zone, clock: Clock) -> int:
     """A process of its own, so that this one stays free of threads and can fork its workers."""
     parent = os.getpid()
     if pid := os.fork():
         return pid
     try:
-        asyncio.run(_wake_while_alive(zone, parent))
+        asyncio.run(_wake_while_alive(zone, clock, parent))
     finally:
         os._exit(0)
 
 
-async def _wake_while_alive(zone: Zone, parent: int) -> None:
+async def _wake_while_alive(zone: Zone, clock: Clock, parent: int) -> None:
     done = asyncio.Event()
 
     async def attempt() -> None:
-        await _wake_all(zone)
+        await _wake_all(zone, clock)
         done.set()
         await asyncio.Event().wait()
 
@@ -73,7 +73,7 @@ async def _wake_while_alive(zone: Zone, parent: int) -> None:
         await asyncio.sleep(0.2)
 
 
-async def _wake_all(zone: Zone) -> None:
+async def _wake_all(zone: Zone, clock: Clock) -> None:
     """Replace the "off" that an earlier run may have left, unless another daemon is at work."""
     config, topics = zone.config, Topics(zone.config.zone)
     was_online, is_online = asyncio.Event(), asyncio.Event()
@@ -91,7 +91,7 @@ async def _wake_all(zone: Zone) -> None:
         if is_online.is_set():
             return
         acknowledged = asyncio.Semaphore(0)
-        payload = ENCODERS[config.mqtt.encoding]({"state": "on", "seq": 0, "t": time.time()})
+        payload = ENCODERS[config.mqtt.encoding]({"state": "on", "seq": 0, "t": clock.unix()})
         for rsu in zone.sites.ids:
             connection.publish(topics.command(rsu), payload, retain=True, on_ack=acknowledged.release)
         connection.flush()

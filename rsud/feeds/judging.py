@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from itertools import compress
 
 from rsud.config import Config
+from rsud.control.parameters import Parameters
+from rsud.control.tracking.track import BELIEVED
 from rsud.control.tracking.tracks import Tracks
 from rsud.feeds.message import Message
 from rsud.telemetry.binary.copies import Copies
@@ -14,10 +16,10 @@ from rsud.telemetry.report import Report
 
 def believed_reports(messages: Iterable[Message], config: Config, refused: Counter[str]) -> Iterator[Report]:
     """Every report that would move its vehicle, also where the daemon would take only a cycle's last."""
-    tracks = Tracks(config.control.vehicle_timeout_s, config.control.max_vehicles, refused)
+    tracks = Tracks(config.control, Parameters())
     for batch in _batches(messages, config, refused):
         tracks.expire(batch[0].received)
-        yield from compress(batch, tracks.update(batch).tolist())
+        yield from compress(batch, (tracks.update(batch, 0.0, refused) == BELIEVED).tolist())
 
 
 def _batches(messages: Iterable[Message], config: Config, refused: Counter[str]) -> Iterator[list[Report]]:

@@ -12,7 +12,8 @@ import numpy as np
 from rsud.network.raster import BY_DISTANCE, Raster, depth_m, raster_of, tile_at, touches
 from rsud.network.sites import Sites
 from rsud.numeric.arrays import Flags, Floats, Indices, Ints, offsets, spans
-from rsud.numeric.jit import inline, kernel
+from rsud.numeric.jit import Plain, inline, kernel, plain
+from rsud.numeric.portable import cos
 
 _MOST_CELLS = 1_000_000
 
@@ -25,9 +26,17 @@ class Grid(NamedTuple):
     y: Floats
     stretch: Floats  # the plane's east scale is exact at one latitude; this corrects it at each site
     range_m: Floats  # of its circle, or of one around its shape
-    raster: Raster
     token: Ints  # a random number per site; a signature is their sum
-    usable: Flags  # not faulty, pinned off or left alone. The controller sets it at each tick
+    raster: Raster
+
+
+@inline
+def named_grid(fields: Plain) -> Grid:
+    """From `Coverage.plain_grid`."""
+    return Grid(*(fields[:-1] + (Raster(*fields[-1]),)))  # noqa: RUF005  # numba unpacks only one tuple
+
+
+LinkArrays = tuple[Ints, Indices, Floats]  # the fields of `Links`, which a kernel takes quicker so
 
 
 class Links(NamedTuple):
@@ -51,6 +60,14 @@ class Links(NamedTuple):
         chosen = spans(self.start[rows], counts)
         return Links(offsets(counts), self.site[chosen], self.reach[chosen])
 
+    def to(self, these: Flags) -> "Links":
+        """Only the links to these sites."""
+        return self.only(these[self.site])
+
+    def only(self, kept: Flags) -> "Links":
+        """`kept` has a flag for each link."""
+        return Links(offsets(kept)[self.start], self.site[kept], self.reach[kept])
+
     def most(self, values: Floats) -> Floats:
         """The greatest of these values of the sites in each row; 0 for an empty row."""
         greatest = np.zeros(len(self.start) - 1)
@@ -65,7 +82,7 @@ class Links(NamedTuple):
 class Coverage:
     def __init__(self, sites: Sites) -> None:
         x, y = sites.plane.project(sites.lat, sites.lon)
-        stretch = np.cos(np.radians(sites.lat)) / max(math.cos(math.radians(sites.plane.lat)), 1e-6)
+        stretch = cos(np.radians(sites.lat)) / max(math.cos(math.radians(sites.plane.lat)), 1e-6)
         radius = sites.radius_m / np.clip(stretch, 0.1, 1)
         west, south = (x - radius).min(), (y - radius).min()
         width, height = (x + radius).max() - west, (y + radius).max() - south
@@ -79,8 +96,9 @@ class Coverage:
         near = site[kept][np.argsort(cell[kept], kind="stable")].astype(np.uint32)
         start = offsets(np.bincount(cell[kept], minlength=columns * rows))
         token = np.random.default_rng(0).integers(1, 2**62, len(sites))
-        usable = np.ones(len(sites), np.bool_)
-        self.grid = Grid(frame, start, near, x, y, stretch, sites.radius_m, raster, token, usable)
+        self._most_near = int(np.diff(start).max())
+        self.grid = Grid(frame, start, near, x, y, stretch, sites.radius_m, token, raster)
+        self.plain_grid = plain(self.grid)
 
     def is_like(self, other: "Coverage") -> bool:
         """Whether the same sites reach the same places."""
@@ -88,15 +106,18 @@ class Coverage:
         return all(a.tobytes() == b.tobytes() for a, b in zip(ours, theirs, strict=True))
 
     def links_at(self, points: Floats) -> Links:
-        """The usable sites that reach each point."""
-        start, points = np.zeros(len(points) + 1, np.int64), np.ascontiguousarray(points)
-        size = _count_candidates(self.grid, points)
-        site, reach = np.empty(size, np.uint32), np.empty(size)
-        _list_links(self.grid, points, start, site, reach)
+        """The sites that reach each point."""
+        start, site, reach = links = self.room_for_links(len(points))
+        _list_links(self.grid, np.ascontiguousarray(points), links)
         return Links(start, site[: start[-1]], reach[: start[-1]])
 
+    def room_for_links(self, points: int) -> LinkArrays:
+        """For `list_links` to write to. Room that stays unused takes no memory."""
+        size = points * self._most_near
+        return np.zeros(points + 1, np.int64), np.empty(size, np.uint32), np.empty(size)
+
     def signatures_at(self, points: Floats) -> Ints:
-        """0 where no usable site reaches."""
+        """0 where no site reaches."""
         signature = np.empty(len(points), np.int64)
         _sum_tokens(self.grid, np.ascontiguousarray(points), signature)
         return signature
@@ -194,35 +215,31 @@ def candidates(grid: Grid, x: float, y: float) -> tuple[int, int]:
 
 @inline
 def is_reached(grid: Grid, x: float, y: float) -> bool:
-    """Whether any site reaches this point, usable or not."""
+    """Whether any site reaches this point."""
     for k in range(*candidates(grid, x, y)):  # noqa: SIM110  # numba has no generators
         if reaches(grid, grid.near[k], x, y):
             return True
     return False
 
 
-@kernel
-def _count_candidates(grid: Grid, points: Floats) -> int:
-    count = 0
-    for n in range(len(points)):
-        first, end = candidates(grid, points[n, 0], points[n, 1])
-        count += end - first
-    return count
+@inline
+def list_links(grid: Grid, x: float, y: float, links: LinkArrays, row: int) -> None:
+    """Write the links of a point as this row, after those of the rows before."""
+    start, site, reach = links
+    end = np.uint64(start[row])
+    first, last = candidates(grid, x, y)
+    for k in range(np.uint64(first), np.uint64(last)):
+        site[end] = i = grid.near[k]  # written in any case, as a branch would cost more
+        end += np.uint64(reaches(grid, i, x, y))
+    start[row + 1] = end
+    for k in range(np.uint64(start[row]), end):
+        reach[k] = link_reach(grid, site[k], x, y)
 
 
 @kernel
-def _list_links(grid: Grid, points: Floats, start: Ints, site: Indices, reach: Floats) -> None:
-    """Write a row of links for each point, to the usable sites that reach it."""
-    end = np.uint64(0)
+def _list_links(grid: Grid, points: Floats, links: LinkArrays) -> None:
     for n in range(len(points)):
-        x, y = points[n, 0], points[n, 1]
-        first, last = candidates(grid, x, y)
-        for k in range(np.uint64(first), np.uint64(last)):
-            site[end] = i = grid.near[k]  # written in any case, as a branch would cost more
-            end += np.uint64(grid.usable[i] & reaches(grid, i, x, y))
-        start[n + 1] = end
-        for k in range(np.uint64(start[n]), end):
-            reach[k] = link_reach(grid, site[k], x, y)
+        list_links(grid, points[n, 0], points[n, 1], links, n)
 
 
 @kernel
@@ -234,11 +251,11 @@ def _link_reaches(grid: Grid, site: Ints, points: Floats, reach: Floats) -> None
 
 @kernel
 def _sum_tokens(grid: Grid, points: Floats, signature: Ints) -> None:
-    """Write each point's signature: the sum of the tokens of the usable sites that reach it."""
+    """Write each point's signature: the sum of the tokens of the sites that reach it."""
     for n in range(len(points)):
         total, x, y = 0, points[n, 0], points[n, 1]
         for k in range(*candidates(grid, x, y)):
-            if grid.usable[grid.near[k]] and reaches(grid, grid.near[k], x, y):
+            if reaches(grid, grid.near[k], x, y):
                 total += grid.token[grid.near[k]]
         signature[n] = total & (2**62 - 1)
 

@@ -8,12 +8,16 @@ non-line-of-sight slope of 3GPP TR 37.885, on a 10 MHz channel, scaled to each R
 
 import math
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rsud.config.schema import Service
 from rsud.numeric.arrays import Floats, Ints
 from rsud.numeric.portable import LN_2, exp, log
+
+if TYPE_CHECKING:  # it needs numba, which `rsud check` does without
+    from rsud.network.coverage import Links
 
 _PATH_LOSS_EXPONENT = 3.0
 _EDGE_SNR = 10 ** (-5 / 10)  # at range_m, where the link is lost
@@ -61,8 +65,12 @@ class Services:
         reach = (np.arange(_STEPS + 1) + 0.5) / _STEPS
         self._shortfall = np.concatenate([shortfall(reach, service) for service in classes.values()])
 
-    def shortfall(self, service: Ints, reach: Floats) -> Floats:
-        return self._shortfall[service * (_STEPS + 1) + (reach * _STEPS).astype(np.int64)]
+    def link_costs(self, links: "Links", service: Ints, gamma: float, link_watts: float) -> Floats:
+        """The paper's cost of each link, in watts. `service` has the class of each row."""
+        if not gamma:
+            return np.full(len(links.site), float(link_watts))
+        at = np.repeat(service, links.counts) * (_STEPS + 1) + (links.reach * _STEPS).astype(np.int64)
+        return gamma * self._shortfall[at] + link_watts
 
     def unserved_price(self, service: Ints, dearest: float) -> Floats:
         """The price of leaving a vehicle out under capacities.

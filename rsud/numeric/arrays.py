@@ -1,6 +1,7 @@
 """Names for the flat arrays that the layers pass to each other."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import chain
 from typing import Any, cast
 
 import numpy as np
@@ -11,10 +12,30 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 # Unsigned, so that compiled loops skip the test for a negative index.
 Indices = NDArray[np.uint32]
+# Rows with named fields. A kernel takes one as a single argument, and reads `table[n].field`.
+Table = NDArray[np.void]
+Record = Any  # one row of a table, inside a kernel
 
 # In a kernel, these give a constant or an unsigned number the one type that callees are compiled for.
 signed = cast(Callable[[Any], int], np.int64)
 unsigned = cast(Callable[[Any], int], np.uint32)
+
+
+def blank_row(**fields: Any) -> Table:
+    """One row with these values, whose types make the table's. `np.full(n, row)` is a table of them."""
+    types = [(name, np.asarray(value).dtype, np.shape(value)) for name, value in fields.items()]
+    return np.array(tuple(fields.values()), np.dtype(types, align=True))
+
+
+def float_columns(*names: str) -> np.dtype[np.void]:
+    return np.dtype([(name, np.float64) for name in names])
+
+
+def table_of(rows: Sequence[tuple[float | None, ...]], columns: np.dtype[np.void]) -> Table:
+    """The quickest way from tuples to a table of `float_columns`. None becomes NaN."""
+    return np.fromiter(chain.from_iterable(rows), np.float64, len(rows) * len(columns.names or ())).view(
+        columns
+    )
 
 
 def offsets(counts: Ints | Flags) -> Ints:
@@ -48,6 +69,6 @@ def lookup(keys: Ints, wanted: Ints) -> Ints:
     return np.where(keys.take(places, mode="clip") == wanted, places, -1)
 
 
-def carry_over(values: NDArray[Any], places: Ints, blank: float) -> NDArray[Any]:
+def carry_over(values: NDArray[Any], places: Ints, blank: float | Table) -> NDArray[Any]:
     """The values at places that `lookup` found, and `blank` for the others."""
     return np.append(values, blank)[places]

@@ -20,6 +20,8 @@ from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+Plain = Any  # see `plain`
+
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _IMPORT = re.compile(r"^from (rsud[\w.]*) import", re.MULTILINE)
 
@@ -58,6 +60,14 @@ def inner(function: F) -> F:
 def inline(function: F) -> F:
     """Like `inner`, for a small function in a hot loop: a call would copy its tuples."""
     return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+def plain(value: Any) -> Plain:
+    """A named tuple without its names, for a kernel that is called at every tick. It puts them back.
+
+    numba checks each name at each call, which takes longer than most such kernels run.
+    """
+    return tuple(map(plain, value)) if isinstance(value, tuple) else value
 
 
 @functools.cache

@@ -5,41 +5,52 @@ import statistics
 from dataclasses import dataclass
 
 from rsud.control.controller import Controller
-from rsud.control.tick import Tick
-from rsud.simulation.ledger import Score
+from rsud.control.messages import View
+from rsud.control.world import World
+from rsud.simulation.score import Score
+from rsud.simulation.truth import Stretch
 
 _SHORTEST_S = 10
 _ENOUGH_VEHICLE_S = 60  # or, in a short feed, a vehicle in reach for half of the time
-_LOOK_EVERY = 10  # ticks
+_LOOK_EVERY = 10  # ticks, in a short feed
+_LONGEST_UNSEEN_S = 60.0
 
 
 @dataclass(frozen=True)
 class NoSaving:
+    """Why no saving is stated."""
+
     cause: str  # for programs
     reason: str  # for people: a clause
 
 
 class Evidence:
-    def __init__(self, controller: Controller) -> None:
-        self.controller, self.ticks = controller, 0
+    """Watches rsud's run."""
+
+    def __init__(self, world: World) -> None:
+        self.world = world
+        self.ticks = 0
+        self._look_at = -math.inf
         self.any_in_area = self.any_in_reach = False
         self.warnings: dict[str, str] = {}
         self._timing: dict[str, list[float]] = {"interval_s": [], "delay_s": []}
 
-    def watch(self, tick: Tick) -> None:
+    def see(self, stretch: Stretch) -> None:
         if not self.any_in_reach:
-            fixes = tick.fleet.fix[tick.fleet.owned]
-            self.any_in_area |= len(fixes) > 0
-            self.any_in_reach = bool(self.controller.world.coverage.signatures_at(fixes).any())
-        self.ticks += 1
-        if self.ticks % _LOOK_EVERY == 0:
-            self.sample_feed()
+            self.any_in_area |= len(stretch.fixes.xy) > 0
+            self.any_in_reach = bool(self.world.coverage.signatures_at(stretch.fixes.xy).any())
 
-    def sample_feed(self) -> None:
+    def tick(self, controller: Controller, now: float) -> None:
+        self.ticks += 1
+        if self.ticks % _LOOK_EVERY == 0 and now >= self._look_at:
+            self._look_at = now + min(self.ticks * self.world.period_s / 100, _LONGEST_UNSEEN_S)
+            self.look(controller.view(now))
+
+    def look(self, view: View) -> None:
         """Note the feed's pace and the warnings now, as a feed's last moments may be unlike the rest."""
-        self.warnings |= self.controller.warnings()
+        self.warnings |= view.warnings
         for name, values in self._timing.items():
-            if (value := self.controller.observer.feed[name]) is not None:
+            if (value := view.feed[name]) is not None:
                 values.append(value)
 
     @property
@@ -51,8 +62,9 @@ class Evidence:
 
     def no_saving(self, score: Score, start: float) -> NoSaving | None:
         """Why rsud's score says too little, if it does. `start` is when the first listening ended."""
-        zone = self.controller.zone
-        feed_s, lasts = self.ticks * zone.config.control.period_s, f"{score.seconds:,.0f} s"
+        zone = self.world.zone
+        feed_s = self.ticks * self.world.period_s
+        lasts = f"{score.seconds:,.0f} s"
         if zone.area and not self.any_in_area:
             return NoSaving("outside_area", "every report lies outside the zone's area")
         if not self.any_in_reach and not score.vehicle_seconds:

@@ -1,31 +1,32 @@
-"""Playing a feed through a controller, with no broker and no clock."""
+"""Playing a feed through policies, with no broker and no clock."""
 
-import copy
 import itertools
+import math
+import operator
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import msgspec
 import numpy as np
 
-from rsud.bus.topics import Topics
-from rsud.control.controller import Controller
-from rsud.control.decision import Decision
-from rsud.control.demand.road_map.learnt import Learnt
-from rsud.control.modes import Mode
+from rsud.control.messages import Mode
+from rsud.control.roads_file import SavedRoads
+from rsud.control.world import World
 from rsud.feeds.message import Message
 from rsud.network.zone import Zone
+from rsud.simulation.channel import Hardware, HeardBy
 from rsud.simulation.evidence import Evidence
-from rsud.simulation.ledger import SENDING_S, Course, Ledger, Score
+from rsud.simulation.policy import Policy, Publish, Rsud
 from rsud.simulation.results import RSUD, Results
-from rsud.simulation.rivals.lineup import RIVALS, TUNED_RIVALS, Hindsight, Lineup
-from rsud.solver.engine import Engine
+from rsud.simulation.rivals.lineup import RIVALS, TUNED_RIVALS, Hindsight, Rival
+from rsud.simulation.score import Breakdown, Score, Scorekeeper
+from rsud.simulation.truth import Stretch, Truth
+from rsud.telemetry.inbox import Inbox
+from rsud.telemetry.report import Report
 
 Feed = Callable[[], Iterable[Message]]  # it can be played again and again
-Publish = Callable[[float, str, dict[str, Any]], object]
 
-_ITERATIONS_PER_S = 1_500  # of deadline: work stands in for time, so that a run repeats
 _SKIPPED_S = 3_600.0  # a longer gap in a feed is left out
 
 
@@ -36,123 +37,156 @@ def simulate(
     compare: bool,
     publish: Publish | None = None,
     targets: Sequence[float | None] = (),
-    learnt: Learnt | None = None,
+    roads: SavedRoads | None = None,
+    heard_by: HeardBy = "anywhere",
 ) -> Results:
-    """A run for each gamma and target, starting from `learnt`. `publish` gets the messages of the first."""
-    results, targets = Results(zone), targets or [zone.config.control.coverage_target]
+    """A run for each gamma and target, starting from `roads`. `publish` gets the messages of the first."""
+    results = Results(zone, heard_by)
+    targets = targets or [zone.config.control.coverage_target]
     for gamma, target in itertools.product(gammas, targets):
         cost = msgspec.structs.replace(zone.config.cost, gamma=gamma)
         control = msgspec.structs.replace(zone.config.control, coverage_target=target)
-        config = msgspec.structs.replace(zone.config, cost=cost, control=control)
-        controller = Controller(replace(zone, config=config), copy.deepcopy(learnt))
-        evidence, hindsight = Evidence(controller), Hindsight(controller) if compare else None
-        ledger = _play_rsud(controller, feed, evidence, hindsight, None if results.runs else publish)
-        results.reports, results.refused = controller.inbox.reports, controller.inbox.refused
-        if not results.reports:
-            break
-        score, course = ledger.close(RSUD)
+        world = World.of(
+            replace(zone, config=msgspec.structs.replace(zone.config, cost=cost, control=control))
+        )
+        run = _Run(world, feed, heard_by)
+        rsud = Rsud(world, roads, None if results.runs else publish)
+        evidence = Evidence(world)
+        hindsight = Hindsight(world) if compare else None
+        played = run.play_rsud(rsud, evidence, hindsight)
         if not results.runs:
-            results.feed, results.warnings, results.learnt = (
-                evidence.feed,
-                evidence.warnings,
-                controller.demand.learnt,
-            )
-            results.no_saving = evidence.no_saving(score, ledger.start)
-        results.runs.append((score, course))
+            results.reports = rsud.inbox.reports
+            results.refused = run.refused + rsud.inbox.refused
+            if not played:
+                break
+            results.feed = evidence.feed
+            results.warnings = evidence.warnings
+            results.roads = rsud.controller.roads()
+            results.no_saving = evidence.no_saving(played[0], run.start)
+        assert played
+        results.runs.append(played)
         if hindsight:
-            lineup = Lineup(hindsight, 1.0 if score.covered is None else score.covered)
-            rivals = RIVALS if target == targets[0] else TUNED_RIVALS
-            results.runs += _play_rivals(Controller(controller.zone), feed, lineup, rivals, ledger.start)
+            covered = 1.0 if played[0].covered is None else played[0].covered
+            names = RIVALS if target == targets[0] else TUNED_RIVALS
+            results.runs += run.play_rivals(hindsight.rivals(names, covered))
     return results
 
 
-def _play_rsud(
-    controller: Controller,
-    feed: Feed,
-    evidence: Evidence,
-    hindsight: Hindsight | None,
-    publish: Publish | None,
-) -> Ledger:
-    zone, engine, now = controller.zone, Engine(), 0.0
-    ledger = Ledger(zone, controller.world.coverage)
-    control, cycle_topic = zone.config.control, Topics(zone.config.zone).cycle
+# The messages of one moment: when, their reports, and whether one only showed that the feed is alive.
+_Arrival = tuple[float, list[Report], bool]
 
-    def send(decision: Decision) -> None:
-        for command in decision.commands:
-            controller.rsus.delivered(command, now + SENDING_S)
-        if publish:
-            for topic, payload, _ in decision.messages(zone, now):
-                publish(now, topic, payload)
-            if decision.figures:
-                publish(now, cycle_topic, decision.cycle(now, 0.0, 0.0))
 
-    def announce(state: str) -> None:
-        if publish:
-            publish(
-                now, Topics(zone.config.zone).status, {"state": state, "lease_s": control.lease, "t": now}
-            )
+class _Run:
+    """One world and one feed. rsud is played first, and its rivals then over the very same ticks."""
 
-    renewed = -np.inf
-    for now in _ticks(controller, feed()):
-        if not ledger.rows:
-            send(controller.all_on("start", now))
-        if job := controller.prepare(now):
-            job.budget.iterations = _ITERATIONS_PER_S * control.deadline
-        send(controller.finish(engine.solve(job) if job else None))
-        if now - renewed >= control.lease / 5:
-            renewed = now
-            announce("online")
-        tick = controller.tick
-        assert tick
-        # Counting starts when the first listening ends. A feed that ends sooner is counted whole.
-        if controller.mode is Mode.RUNNING and ledger.start == -np.inf:
-            ledger.count_from(now)
+    def __init__(self, world: World, feed: Feed, heard_by: HeardBy) -> None:
+        self.world = world
+        self.feed = feed
+        self.heard_by = heard_by
+        self.refused = Counter[str]()  # messages that could not be decoded
+        self._has_reports = False
+        self.start = -math.inf  # of the time that counts
+        self._skips: set[float] = set()  # the ticks after which a long gap was left out
+
+    def play_rsud(
+        self, rsud: Rsud, evidence: Evidence, hindsight: Hindsight | None
+    ) -> tuple[Score, Breakdown] | None:
+        """None if the feed has no usable report."""
+        truth = Truth(self.world)
+        hardware = Hardware(self.world)
+        score = Scorekeeper(hardware)
+        audited_before = np.zeros(2, np.int64)
+        now = math.nan
+
+        def judge(stretch: Stretch) -> None:
+            score.judge(stretch, now)
+            evidence.see(stretch)
             if hindsight:
-                hindsight.history.count_from(now)
-        ledger.enter(tick, controller.rsus.is_on, controller.dispatch.rsu)
-        evidence.watch(tick)
-        if hindsight:
-            hindsight.watch(tick)
-    evidence.sample_feed()
-    ledger.visit(visits := controller.last_visits(now))
-    if hindsight:
-        hindsight.visit(visits)
-    return ledger
+                hindsight.see(stretch)
 
+        for now, arrivals in self._ticks(truth, lambda _: rsud.mode is Mode.SILENT):
+            self._deliver(arrivals, rsud, hardware)
+            is_on, assignments = rsud.decide(now)
+            # Counting starts when the first listening ends. A feed that ends sooner is counted whole.
+            if self.start == -math.inf and rsud.mode is Mode.RUNNING:
+                self.start = now
+                audited_before = rsud.controller.view(now).audited
+                score.count_from(now)
+                if hindsight:
+                    hindsight.history.count_from(now)
+            score.enter(now, is_on, assignments, truth)
+            evidence.tick(rsud.controller, now)
+            if hindsight:
+                hindsight.hear([report for _, reports, _ in arrivals for report in reports], now)
+            if truth.is_due(now):
+                judge(truth.take(now))
+        if not self._has_reports:
+            return None
+        judge(truth.take(now, is_last=True))
+        evidence.look(rsud.controller.view(now))
+        rsud.controller.all_on("stop", now)  # as the daemon would, which brings its audit up to date
+        in_reach, covered = (rsud.controller.view(now).audited - audited_before).tolist()
+        return score.close(RSUD, claimed=covered / in_reach if in_reach else None)
 
-def _play_rivals(
-    controller: Controller, feed: Feed, lineup: Lineup, rivals: Sequence[str], start: float
-) -> list[tuple[Score, Course]]:
-    zone, now = controller.zone, 0.0
-    ledgers = {rival: Ledger(zone, controller.world.coverage) for rival in rivals}
-    controller.orders.paused = True  # it only tracks the vehicles
-    for count, now in enumerate(_ticks(controller, feed())):
-        if not count:
-            controller.all_on("start", now)
-        controller.prepare(now)
-        tick = controller.tick
-        assert tick
-        for rival, ledger in ledgers.items():
-            if now == start:
-                ledger.count_from(now)
-            ledger.enter(tick, *lineup.decide(rival, controller, tick, ledger))
-    visits = controller.last_visits(now)
-    for ledger in ledgers.values():
-        ledger.visit(visits)
-    return [ledger.close(rival, lineup.settings.get(rival)) for rival, ledger in ledgers.items()]
+    def play_rivals(self, rivals: dict[str, Rival]) -> list[tuple[Score, Breakdown]]:
+        truth = Truth(self.world)
+        hardware = {name: Hardware(self.world) for name in rivals}
+        scores = {name: Scorekeeper(hardware[name]) for name in rivals}
+        now = math.nan
 
+        def judge(stretch: Stretch) -> None:
+            for score in scores.values():
+                score.judge(stretch, now)
 
-def _ticks(controller: Controller, messages: Iterable[Message]) -> Iterator[float]:
-    """Deliver the messages, and yield the time of each tick once all before it have arrived."""
-    control = controller.zone.config.control
-    first, count, latest = None, 0, -np.inf
-    for t, topic, payload in messages:
-        first, latest = t if first is None else first, max(latest, t)
-        while (tick := first + count * control.period_s) < latest - 1e-6:
-            yield tick
-            count += 1
-            if tick - controller.inbox.heard > controller.observer.silence_s and latest - tick > _SKIPPED_S:
-                first, count = latest, 0
-        controller.inbox.receive([(topic, payload)], latest)
-    if first is not None:
-        yield first + count * control.period_s
+        for now, arrivals in self._ticks(truth, self._skips.__contains__):
+            for name, rival in rivals.items():
+                self._deliver(arrivals, rival, hardware[name])
+                if now == self.start:
+                    scores[name].count_from(now)
+                scores[name].enter(now, *rival.decide(now), truth)
+            if truth.is_due(now):
+                judge(truth.take(now))
+        judge(truth.take(now, is_last=True))
+        return [scores[name].close(name, setting=rival.setting) for name, rival in rivals.items()]
+
+    def _deliver(self, arrivals: list[_Arrival], policy: Policy, hardware: Hardware) -> None:
+        for t, reports, has_heartbeat in arrivals:
+            if reports and self.heard_by == "rsus":
+                reports = hardware.forwarded(reports)
+            if reports or has_heartbeat:
+                policy.hear(reports, t)
+
+    def _ticks(
+        self, truth: Truth, may_skip: Callable[[float], bool]
+    ) -> Iterator[tuple[float, list[_Arrival]]]:
+        """The time of each tick, with what has arrived since the last. The truth gets all of that."""
+        period_s = self.world.period_s
+        first = math.nan
+        count = 0
+        arrivals: list[_Arrival] = []
+        for arrival in self._arrivals():
+            t, reports, _ = arrival
+            first = t if math.isnan(first) else first
+            while (tick := first + count * period_s) < t - 1e-6:
+                yield tick, arrivals
+                arrivals = []
+                count += 1
+                if t - tick > _SKIPPED_S and may_skip(tick):
+                    self._skips.add(tick)
+                    first = t
+                    count = 0
+            arrivals.append(arrival)
+            truth.add(reports)
+        if arrivals:
+            yield first + count * period_s, arrivals
+
+    def _arrivals(self) -> Iterator[_Arrival]:
+        """The feed, decoded as the daemon would."""
+        inbox = Inbox(self.world.zone.config)
+        self.refused = inbox.refused
+        now = -math.inf
+        for t, messages in itertools.groupby(self.feed(), operator.itemgetter(0)):
+            now = max(now, t)
+            reports, has_heartbeat = inbox.decode_all(messages, now)
+            self._has_reports |= bool(reports)
+            yield now, reports, has_heartbeat

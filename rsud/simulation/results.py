@@ -3,10 +3,11 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from rsud.control.demand.road_map.learnt import Learnt
+from rsud.control.roads_file import SavedRoads
 from rsud.network.zone import Zone
+from rsud.simulation.channel import HeardBy
 from rsud.simulation.evidence import NoSaving
-from rsud.simulation.ledger import Course, Score
+from rsud.simulation.score import Breakdown, Score
 
 RSUD, ALWAYS_ON, FIXED, PAPER = "rsud", "always on", "best fixed set", "paper, afresh"
 TIMETABLE, GEOFENCE = "timetable", "geofence"
@@ -17,14 +18,17 @@ _SAME_COVERED, _SAME_SAVING = 1e-4, 0.01
 
 @dataclass
 class Results:
+    """Every run, and what the first showed of the feed."""
+
     zone: Zone
-    runs: list[tuple[Score, Course]] = field(default_factory=list)  # rsud first at each gamma and target
+    heard_by: HeardBy = "anywhere"
+    runs: list[tuple[Score, Breakdown]] = field(default_factory=list)  # rsud first at each gamma and target
     reports: int = 0
     refused: Counter[str] = field(default_factory=Counter)
     feed: dict[str, float | None] = field(default_factory=dict)  # its `interval_s` and `delay_s`
     warnings: dict[str, str] = field(default_factory=dict)  # by the name of a key
     no_saving: NoSaving | None = None
-    learnt: Learnt | None = None
+    roads: SavedRoads | None = None  # what the first run has learnt
 
     @property
     def scores(self) -> list[Score]:

@@ -14,7 +14,7 @@ import math
 import re
 from collections import Counter, deque
 from collections.abc import Iterable, Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 from msgspec import Meta, field
@@ -94,7 +94,7 @@ class Inbox:
                 if topic.startswith(prefix) and (
                     reports := self._decode_native(topic[len(prefix) :], payload)
                 ):
-                    self._keep(reports, now)
+                    self.keep(reports, now)
                 else:
                     self._decode_first(topic, payload, self.decoder.routes.source(topic), now)
                 continue
@@ -114,6 +114,26 @@ class Inbox:
             elif not (bare and self._copies.is_copy(bare, source.only, now)):
                 self.superseded += len(held) == 2  # the append drops the older of two
                 held.append((payload, now))
+
+    def decode_all(self, messages: Iterable[tuple[Any, str, bytes]], now: float) -> tuple[list[Report], bool]:
+        """Every report in these messages, for a caller that wants more than the newest of each vehicle.
+
+        Also returns whether any was a heartbeat: a usable message with no report.
+        """
+        prefix = self._own_prefix
+        reports: list[Report] = []
+        has_heartbeat = False
+        for _, topic, payload in messages:
+            if topic.startswith(prefix) and (native := self._decode_native(topic[len(prefix) :], payload)):
+                reports += native
+                continue
+            source = self.decoder.routes.source(topic)
+            if decoded := self.decoder.decode(topic, payload, source, now + self.unix_offset):
+                reports += self._copies.originals(decoded, source.only, now)
+            has_heartbeat |= decoded == []
+        for report in reports:
+            report.received = now
+        return reports, has_heartbeat
 
     @property
     def settled(self) -> int:
@@ -161,7 +181,7 @@ class Inbox:
     def _decode_first(self, topic: str, payload: bytes, source: Source, now: float) -> None:
         """Decode a vehicle's first message of the cycle. Its next ones wait, as each may be replaced."""
         if (reports := self.decoder.decode(topic, payload, source, now + self.unix_offset)) is not None:
-            self._keep(self._copies.originals(reports, source.only, now), now)
+            self.keep(self._copies.originals(reports, source.only, now), now)
         if not reports or reports[0].id not in self._newest or len(self._held) >= _MOST_TOPICS:
             return
         sender = _vehicle_key(payload, reports[0].uper, source)
@@ -183,7 +203,7 @@ class Inbox:
                 self._decode_held(topic, earlier, source, received)
         held.clear()
         if reports is not None:
-            self._keep(reports, now)
+            self.keep(reports, now)
 
     def _decode_all_held(self) -> None:
         waiting, self._held, count = self._held, {}, 0
@@ -197,9 +217,9 @@ class Inbox:
 
     def _decode_held(self, topic: str, payload: bytes, source: Source, now: float) -> None:
         if (reports := self.decoder.decode(topic, payload, source, now + self.unix_offset)) is not None:
-            self._keep(reports, now)
+            self.keep(reports, now)
 
-    def _keep(self, reports: Iterable[Report], now: float) -> None:
+    def keep(self, reports: Iterable[Report], now: float) -> None:
         """Make each report its vehicle's newest, unless a newer one is already there."""
         newest = self._newest
         if now > self.heard:

@@ -87,7 +87,7 @@ def test_an_rsu_that_stops_confirming_is_routed_around(tmp_path):
 
     def second(*confirming):
         for rsu in bench.on.intersection(confirming):
-            bench.controller.hear(rsu, "on", bench.now)
+            bench.controller.hear_rsu(rsu, "on", bench.now)
         bench.step(car=0)
         return bench.rsu.get("car")
 

@@ -24,10 +24,10 @@ async def stuck_solve(*arguments):
     return await solve(*arguments)
 
 
-def failing_finish(*arguments):
-    if (folder / "bug").exists() and arguments[0].seq > 3:  # not in the warm-up
+def failing_finish(controller, solution):
+    if (folder / "bug").exists() and controller.view(0.0).zone.config.sites != "-":  # not in the warm-up
         raise ZeroDivisionError
-    return finish(*arguments)
+    return finish(controller, solution)
 
 
 def slow_load(path):

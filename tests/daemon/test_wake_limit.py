@@ -1,11 +1,12 @@
 """`max_wakes_per_day`, on a virtual clock."""
 
 import itertools
+from dataclasses import replace
 
-import numpy as np
 import pytest
 
-from rsud.control.rsus.wear import Wear
+from rsud.control.parameters import Parameters, Wearing
+from rsud.control.world import World
 
 
 def shuttle(town, times):
@@ -26,7 +27,8 @@ def wakes(town, rsu):
 @pytest.fixture
 def free_wakes(monkeypatch):
     """Only the limit holds them back."""
-    monkeypatch.setattr(Wear, "price_s", property(lambda wear: np.zeros(len(wear.limit))))
+    world_of, free = World.of, Parameters(wearing=Wearing(first_wake=0.0))
+    monkeypatch.setattr(World, "of", lambda zone: replace(world_of(zone), parameters=free))
 
 
 KEYS = {"cost": {"gamma": 0}, "control": {"vehicle_timeout_s": 3}}

@@ -30,8 +30,6 @@ HARMLESS = {
     "planning/cycles/inputs/tsplib.py": {"cos", "arccos"},
     "reach/obstacles.py": {"arctan2", "log10"},
 }
-# TEMPORARY: not mended yet.
-EXEMPT = ("control/", "simulation/", "network/coverage.py")
 
 
 def dependent_on_processor(source):
@@ -62,7 +60,6 @@ def test_no_module_uses_what_depends_on_the_processor():
     found = [
         f"{file}:{line}: {name}"
         for file, path in files.items()
-        if not file.startswith(EXEMPT)
         for line, name in dependent_on_processor(path.read_text())
         if name not in HARMLESS.get(file, ())
     ]

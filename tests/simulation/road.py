@@ -35,13 +35,16 @@ def summary(folder, rows, *options, **keys):
     return json.loads(command(folder, rows, "--json", *options, **keys).stdout)
 
 
-def play(folder, rows, compare=False, sites=ROAD, late_s=0, **keys):
+def play(folder, rows, compare=False, sites=ROAD, late_s=0, heard_by="anywhere", more=(), **keys):
     """The results at gamma 0, and the messages as time from noon, topic and payload."""
     zone, topics, sent = load_zone(write_config(folder, sites, **keys)), Topics("test"), []
-    feed = []
+    feed = list(more)
     for t, name, east, speed in sorted(rows):
         lat, lon = place(east)
         message = native_message(topics, NOON + t, name, lat=lat, lon=lon, speed=speed, heading=90)
         feed.append(message._replace(t=message.t + late_s))
-    results = simulate(zone, lambda: feed, [0.0], compare, lambda *message: sent.append(message))
+    feed.sort(key=lambda message: message.t)
+    results = simulate(
+        zone, lambda: feed, [0.0], compare, lambda *message: sent.append(message), heard_by=heard_by
+    )
     return results, [(t - NOON, topic, payload) for t, topic, payload in sent]

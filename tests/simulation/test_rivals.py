@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 import pytest
 
-from rsud.control.tracking.paths import Visits
 from rsud.network.coverage import Coverage
 from rsud.network.zone import load_zone
 from rsud.simulation.results import FIXED, GEOFENCE, RSUD, TIMETABLE
@@ -13,6 +12,7 @@ from rsud.simulation.rivals import history as history_module
 from rsud.simulation.rivals.geofence import IDLE_S, Geofence, Setting, cheapest_geofence, cheapest_geofences
 from rsud.simulation.rivals.history import RADII, History
 from rsud.simulation.rivals.timetable import cheapest_timetable
+from rsud.simulation.truth import Visits
 from tests.rig import place, write_config
 from tests.simulation.road import NOON, ROAD, command, drive, park, play
 
@@ -30,7 +30,7 @@ def recorded(folder, rows, every=1, sites=ROAD, **rsu):
         there = xy[t == second]
         fixes = there[: 0 if second % every else None]
         history.hear(NOON + second, fixes)
-        history.visit(Visits(np.full(len(there), NOON + second), there))
+        history.visit(Visits(np.full(len(there), NOON + second), there, np.zeros(len(there), int)))
         seconds.append((NOON + second, there, fixes))
     return history, seconds
 
@@ -88,7 +88,7 @@ def test_a_timetable_has_a_set_per_hour_and_spends_its_allowance(tmp_path):
     assert np.argwhere(cheapest_timetable(history, 1).sets).tolist() == [[12, 0], [12, 2], [13, 9]]
     timetable = cheapest_timetable(history, 0.99)
     assert np.argwhere(timetable.sets).tolist() == [[12, 0], [13, 9]]
-    on = [np.flatnonzero(timetable.is_on(NOON + t)).tolist() for t in (3560, 3569, 3600)]
+    on = [np.flatnonzero(timetable.is_on(NOON + t, np.zeros((0, 2)))).tolist() for t in (3560, 3569, 3600)]
     assert on == [[0], [0, 9], [9]]
 
 

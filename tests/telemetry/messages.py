@@ -6,6 +6,9 @@ from collections import Counter
 import msgspec
 
 from rsud.config import Config
+from rsud.config.schema import Control
+from rsud.control.parameters import Parameters
+from rsud.control.tracking.tracks import Tracks
 from rsud.telemetry.decoder import Decoder
 
 T, ISO = 1_773_475_200, "2026-03-14T08:00:00Z"
@@ -83,6 +86,11 @@ def owntracks(lat=44.5, lon=-11.25):
 
 
 EVERY = [native, orange, vanetza, flat, old_bsm, bsm, processed_bsm, hfp, owntracks]
+
+
+def new_tracks(timeout_s, most):
+    control = Control(vehicle_timeout_s=timeout_s, max_vehicles=most)
+    return Tracks(control, Parameters())
 
 
 def configured(**keys):

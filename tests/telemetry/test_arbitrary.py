@@ -9,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rsud.bus import topics
-from rsud.control.tracking.tracks import Tracks
 from rsud.telemetry.decoder import Decoder
 from rsud.telemetry.inbox import Inbox
 from tests.telemetry import messages as m
@@ -42,7 +41,7 @@ class Judge:
 
     def __init__(self):
         self.decoder, self.inbox = Decoder(CONFIG, Counter()), Inbox(CONFIG)
-        self.tracks, self.now = Tracks(5, 1000, Counter()), 0.0
+        self.tracks, self.now = m.new_tracks(5, 1000), 0.0
 
     def hear(self, payload):
         for topic in TOPICS:
@@ -57,7 +56,7 @@ class Judge:
         kept = self.inbox.take()
         assert {r.id for r in kept} == {r.id for r in reports or []}  # the short cut agrees
         if kept:
-            self.tracks.update(kept)
+            self.tracks.update(kept, 0.0, Counter())
             assert max(abs(self.tracks.table[way]).max() for way in ("east", "north")) < 1000
 
 

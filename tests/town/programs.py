@@ -20,6 +20,7 @@ from rsud.daemon.service import Daemon
 from rsud.daemon.solving import Solving
 from rsud.errors import RunError
 from rsud.network.zone import load_zone
+from rsud.system.clock import Clock
 from rsud.system.log import log
 from rsud.system.notify import show_status
 from rsud.system.threads import in_thread
@@ -28,6 +29,18 @@ from tests.town.clock import Process
 
 POLL_S, SETTLE_S = 2.0, 8.0
 INJECTED = "an injected error"
+_WITHOUT_A_CLOCK = "rsud.bridge.", "rsud.bus.", "rsud.solver."  # these read the `time` module
+
+
+class _Clock(Clock):
+    def __init__(self, virtual):
+        self._virtual = virtual
+
+    def now(self):
+        return self._virtual.now
+
+    def unix(self):
+        return self._virtual.unix
 
 
 class _Program(Process):
@@ -44,7 +57,7 @@ class DaemonProcess(_Program):
 
     @property
     def zone(self):
-        return self.daemon.controller.zone
+        return self.daemon.core.zone
 
     @property
     def speaks(self):
@@ -52,7 +65,7 @@ class DaemonProcess(_Program):
 
     async def _program(self):
         path = self.town.folder / self.machine / "rsud.toml"
-        self.daemon = Daemon(path, load_zone(path), dry_run=False)
+        self.daemon = Daemon(path, load_zone(path), _Clock(self.clock), dry_run=False)
         await self.daemon.run()
 
 
@@ -127,7 +140,7 @@ def stand_ins():
         monotonic=lambda: Process.running.clock.now,
         monotonic_ns=lambda: int(1e9 * Process.running.clock.now),
         time=lambda: Process.running.clock.unix,
-        sleep=time.sleep,  # only threads do, such as that of the HTTP listener
+        sleep=time.sleep,  # only threads do
     )
     replacements = {
         "rsud.bus.connection.Connection": _connection,
@@ -141,7 +154,6 @@ def stand_ins():
         "os.fsync": lambda _: None,
     }
     wherever_imported = (
-        ("time", time, virtual),
         ("log", log, _Log()),
         ("in_thread", in_thread, _load),
         ("show_status", show_status, _show_status),
@@ -156,6 +168,8 @@ def stand_ins():
         for target, replacement in replacements.items():
             stack.enter_context(patch(target, replacement))
         for module in modules:
+            if module.__name__.startswith(_WITHOUT_A_CLOCK) and vars(module).get("time") is time:
+                stack.enter_context(patch.object(module, "time", virtual))
             for name, real, replacement in wherever_imported:
                 if vars(module).get(name) is real:
                     stack.enter_context(patch.object(module, name, replacement))

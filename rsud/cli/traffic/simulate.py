@@ -1,5 +1,7 @@
+import gc
 from contextlib import ExitStack
 from dataclasses import asdict
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -25,6 +27,11 @@ _LIMITS = {
     "--gamma": (0, 1e6, "from 0 to 1000000 with commas between, such as 0,10,30"),
     "--target": (1e-6, 1, "above 0 and up to 1 with commas between, such as 0.95,0.99"),
 }
+
+
+class _HeardBy(StrEnum):
+    ANYWHERE = "anywhere"
+    RSUS = "rsus"
 
 
 def simulate(
@@ -56,6 +63,10 @@ def simulate(
         Path | None, typer.Option(help="Write what was learnt of the roads, for a daemon to start from.")
     ] = None,
     roads: Annotated[Path | None, typer.Option(help="Start from such a file, and not from nothing.")] = None,
+    heard_by: Annotated[
+        _HeardBy,
+        typer.Option(help="With rsus, a report is lost unless an awake RSU can hear it. rsud is not told."),
+    ] = _HeardBy.ANYWHERE,
     as_json: AsJson = False,
 ) -> None:
     """Play a feed through the controller, with no broker, and say what it covers and saves.
@@ -85,7 +96,7 @@ def simulate(
         raise InputError(f"{report}: it is given to both --report and --messages: name two files")
     if learn and learn.resolve() in (each.resolve() for each in (report, messages, *inputs) if each):
         raise InputError(f"{learn}: --learn would overwrite another file of this command: name a new one")
-    from rsud.control.demand.road_map.stored import encode, read_learnt, stored
+    from rsud.control.roads_file import read_roads
     from rsud.simulation import play
     from rsud.simulation.report import render
 
@@ -94,20 +105,23 @@ def simulate(
     with ExitStack() as stack:
         stack.callback(lambda: say_how_read(*readings))  # also before an error
         stack.enter_context(compile_notice())
-        learnt = read_learnt(roads) if roads else None
-        if learnt and learnt.frame_for(zone.sites.plane) is None:
+        learnt = read_roads(roads) if roads else None
+        if learnt and not learnt.is_near(zone.sites.plane):
             raise InputError(f"{roads}: its roads are in another town than these sites")
         roads_file = learn and stack.enter_context(output_file(learn, *inputs))
         messages_file = messages and stack.enter_context(output_file(messages, *inputs))
         page = report and stack.enter_context(output_file(report, *inputs))
         show = stack.enter_context(progress("Simulating"))
 
+        encode = msgspec.json.Encoder().encode
+
         def publish(t: float, topic: str, payload: dict[str, Any]) -> None:
             assert messages_file
-            messages_file.write(
-                msgspec.json.encode({"t": t, "topic": topic, "payload": payload}).decode() + "\n"
-            )
+            messages_file.buffer.write(encode({"t": t, "topic": topic, "payload": payload}) + b"\n")
 
+        # A run makes millions of tuples and hardly a cycle, and a full collection would walk all of numba.
+        gc.freeze()
+        gc.set_threshold(100_000)
         results = play.simulate(
             zone,
             lambda: speeds.watching(read_feed(feed, zone.config, show, readings=readings)),
@@ -116,6 +130,7 @@ def simulate(
             publish if messages_file else None,
             targets,
             learnt,
+            heard_by.value,
         )
         if not results.runs:
             raise InputError(
@@ -126,8 +141,8 @@ def simulate(
         own_warnings = list(results.warnings.values())
         for reading in zone.sites.reading, *readings:
             results.warnings |= {f"{reading.section}.{kind}": text for kind, text in reading.warnings.items()}
-        if roads_file and results.learnt:
-            roads_file.buffer.write(encode(stored(results.learnt)))
+        if roads_file and results.roads:
+            roads_file.buffer.write(results.roads.encoded())
         if page:
             page.write(render(results, feed.name))
     warn(*own_warnings)
@@ -172,6 +187,7 @@ def _summary(results: "Results") -> dict[str, Any]:
         "no_saving": results.no_saving and asdict(results.no_saving),
         "warnings": results.warnings,
         "feed": results.feed,
+        "heard_by": results.heard_by,
         "rsus": len(results.zone.sites),
         "reports": results.reports,
         "refused": results.refused,
@@ -181,7 +197,7 @@ def _summary(results: "Results") -> dict[str, Any]:
 
 def _print(results: "Results") -> None:
     from rsud.simulation.report.figures import covered_share, served_share, target_cell
-    from rsud.simulation.report.sentences import feed_timing, rivals_as_good, settings
+    from rsud.simulation.report.sentences import feed_timing, hearing, rivals_as_good, settings
 
     first = results.scores[0]
     print(f"{results.reports} reports, {len(results.zone.sites)} RSUs, {first.seconds:.0f} s counted")
@@ -216,7 +232,7 @@ def _print(results: "Results") -> None:
     print_table(rows, (*header, "switches/min", "handovers/min"))
     if results.no_saving:
         print(f"\nNo saving is stated: {results.no_saving.reason}.")
-    for sentences in filter(None, (rivals_as_good(results), settings(results))):
+    for sentences in filter(None, (hearing(results), rivals_as_good(results), settings(results))):
         print("", *sentences, sep="\n")
     if first.out_of_range:
         print(f"\nOut of every RSU's range, and not judged: {first.out_of_range} reports")

@@ -1,168 +1,175 @@
-"""From wanted RSUs to safe switches: wake each just in time, and hold one until its successor is up.
+"""When to switch. The answer says which RSUs the coming time needs, and not all of them are needed yet.
 
-This holds even when the solver has no answer, or saw only a part of the regions.
+Two rules turn it into this tick's needs. Each weighs the misses of one more period against the RSU's power:
+
+- A chosen RSU that sleeps is woken once waiting would lose more than half of what it saves.
+- One that is on and no longer chosen stays on by the same measure, until its successor is awake.
 """
 
 import math
 
-from rsud.control.choice.supply import Supply
-from rsud.control.choice.worth import Prices, urgent_worth
-from rsud.control.demand.outlook import Timeline, Usual, seconds_before
-from rsud.control.demand.regions import Regions
-from rsud.network.coverage import Links
-from rsud.numeric.arrays import Flags, Floats
-from rsud.numeric.jit import inline, inner, kernel
+import numpy as np
+
+from rsud.control.choice.objective import Choice, Prices, named_terms, note_readiness, urgent_worth
+from rsud.control.demand.demand import Forecast
+from rsud.control.demand.regions import seconds_before
+from rsud.control.holds import Reason
+from rsud.control.rsus.wear import note_need
+from rsud.control.world import World
+from rsud.numeric.arrays import Floats, Table
+from rsud.numeric.jit import Plain, inline, inner, kernel
+from rsud.solver.problem import Solution
+
+# Of one RSU, while its need is worked out.
+_TALLY = np.dtype(
+    [
+        ("is_chosen", "?"),
+        ("loss", "f8"),  # watts, if it is not on in this period
+        ("heard", "f8"),  # this and the next two: the worth of the regions that it alone keeps lit
+        ("unheard", "f8"),
+        ("usual", "f8"),
+    ],
+    align=True,
+)
+
+
+def set_needs(choice: Choice, solution: Solution | None, rsus: Table, now: float, world: World) -> None:
+    """Write the `need` of each RSU that the choice wants on after this tick."""
+    sites = len(rsus)
+    tally = np.zeros(sites, _TALLY)
+    is_chosen = tally["is_chosen"]
+    if solution:
+        for facility in solution.open:
+            is_chosen[facility % sites] = True
+        if places := choice.possible_places:  # those chosen for a place where a vehicle may be cannot wait
+            is_dark = places.among(is_chosen & rsus["is_on"]) == 0
+            reserves = places.site[is_dark[places.owner]]
+            rsus["need"][reserves[is_chosen[reserves]]] = Reason.RISK
+        if choice.served_clients:  # nor can those that are to serve a vehicle now
+            serving = np.array(solution.assignment[: choice.served_clients])
+            rsus["need"][serving[serving >= 0]] = Reason.SERVICE
+    else:
+        is_chosen[:] = rsus["is_on"] & rsus["is_usable"]
+        choice.worths["is_posed"] = False
+    if not (solution and choice.is_whole):
+        fall_back(choice.forecast, choice.offers, choice.job.problem.opening, choice.worths, tally)
+    fade = math.exp(-world.period_s / world.parameters.wearing.pause_memory_s)
+    _time_switches(choice.terms, choice.offers, choice.worths, (now, fade), tally, rsus)
 
 
 @kernel
-def schedule_switches(
-    regions: Regions,
-    heard: Timeline,
-    usual: Usual,
-    supply: Supply,
-    prices: Prices,
-    worth: Floats,
-    vehicles: Links,
-    serves_all: bool,
-    wanted: Flags,
-    staying: Flags,
-    is_needed: Flags,
-    watts: Floats,
-) -> None:
-    """Add to `staying` the RSUs that must be on after this tick.
-
-    A wanted RSU that sleeps is woken only once waiting would lose more than it saves. `is_needed` gets
-    those that would stay even if a wake cost nothing. `watts` is zeros, to work in.
-    """
-    _cover_remaining_regions(regions, supply, prices, worth, wanted, watts, usual.extra_wakes)
-    _weigh_waiting(regions, heard, usual, supply, prices, worth, wanted, watts)
-    for i in range(len(wanted)):
-        staying[i] |= (wanted[i] and supply.is_on[i]) or watts[i] > supply.saving[i] / 2
-        watts[i] = 0
-    cover_places(vehicles, supply, wanted, serves_all, staying)
-    _sum_exclusive_worth(regions, supply, worth, staying, watts)
-    for i in range(len(wanted)):
-        is_needed[i] = staying[i] and (watts[i] > supply.saving[i] or not supply.is_held[i])
-
-
-@inner
-def _cover_remaining_regions(
-    regions: Regions,
-    supply: Supply,
-    prices: Prices,
-    worth: Floats,
-    wanted: Flags,
-    gain: Floats,
-    extra_wakes: Floats,
-) -> None:
-    """Want an RSU for each region that is worth one, and has none: the quickest, then the most useful."""
-    for region in range(len(worth)):
-        if worth[region] and not _is_reached(regions, supply, wanted, region):
-            for k in range(regions.start[region], regions.start[region + 1]):
-                gain[regions.site[k]] += min(worth[region], supply.saving[regions.site[k]])
-    for region in range(len(worth)):
-        if not worth[region] or _is_reached(regions, supply, wanted, region):
+def fall_back(forecast: Forecast, offers: Table, opening: Floats, worths: Table, tally: Table) -> None:
+    """Choose the quickest RSU of each dark region that is worth one, and that the solver has not seen."""
+    for region in range(len(worths)):
+        worth = worths[region]
+        if worth.is_posed or not worth.total or _quickest_chosen(forecast, offers, tally, region) >= 0:
             continue
-        best, best_rank = -1, (math.inf, math.inf)
-        for k in range(regions.start[region], regions.start[region + 1]):
-            i = regions.site[k]
-            if supply.has_room[i] and (supply.ready_in[i], supply.opening[i] - gain[i]) < best_rank:
-                best, best_rank = i, (supply.ready_in[i], supply.opening[i] - gain[i])
-        if best >= 0 and worth[region] > supply.opening[best]:
-            wanted[best] = True
-            extra_wakes[region] += prices.period_s / prices.horizon_s if supply.is_on[best] else 1.0
-    for i in range(len(gain)):
-        gain[i] = 0
+        best = -1
+        best_rank = math.inf, math.inf
+        for k in range(forecast.start[region], forecast.start[region + 1]):
+            i = forecast.site[k]
+            if (
+                offers[i].has_room
+                and worth.total > opening[i]
+                and (offers[i].ready_in, opening[i]) < best_rank
+            ):
+                best = i
+                best_rank = offers[i].ready_in, opening[i]
+        if best >= 0:
+            tally[best].is_chosen = True
 
 
 @inline
-def _is_reached(regions: Regions, supply: Supply, wanted: Flags, region: int) -> bool:
-    """Whether a wanted RSU with room reaches the region."""
-    for k in range(regions.start[region], regions.start[region + 1]):  # numba has no generators
-        if supply.has_room[regions.site[k]] and wanted[regions.site[k]]:
-            return True
-    return False
-
-
-@inner
-def _weigh_waiting(
-    regions: Regions,
-    heard: Timeline,
-    usual: Usual,
-    supply: Supply,
-    prices: Prices,
-    worth: Floats,
-    wanted: Flags,
-    loss: Floats,
-) -> None:
-    """The watts lost by not waking a wanted RSU now, or by not holding an unwanted one that is on."""
-    for region in range(len(worth)):
-        if not worth[region]:
-            continue
-        links = range(regions.start[region], regions.start[region + 1])
-        quickest = -1
-        for k in links:
-            i = regions.site[k]
-            if (
-                supply.has_room[i]
-                and wanted[i]
-                and (
-                    quickest < 0
-                    or (supply.ready_in[i], not supply.is_on[i])
-                    < (supply.ready_in[quickest], not supply.is_on[quickest])
-                )
-            ):
-                quickest = i
-        if quickest < 0 or (supply.is_on[quickest] and supply.ready_in[quickest] == 0):
-            continue
-        if not supply.is_on[quickest]:
-            loss[quickest] += urgent_worth(heard, usual, prices, region, 0.0, supply.lead_s[quickest])
-            loss[quickest] += supply.steadiness[quickest] * prices.passage * usual.flow[region]
-        gap_end = supply.ready_in[quickest] + 2 * prices.period_s
-        for k in links:
-            i = regions.site[k]
-            if (
-                supply.has_room[i]
-                and supply.is_on[i]
-                and not wanted[i]
-                and supply.ready_in[i] < supply.ready_in[quickest]
-            ):
-                in_the_gap = seconds_before(heard, region, gap_end) - seconds_before(
-                    heard, region, supply.ready_in[i]
-                )
-                loss[i] += prices.miss * (in_the_gap / gap_end + usual.unheard[region])
+def _quickest_chosen(forecast: Forecast, offers: Table, tally: Table, region: int) -> int:
+    """The chosen RSU that could serve a region first, or -1."""
+    best = -1
+    best_rank = math.inf, True
+    for k in range(forecast.start[region], forecast.start[region + 1]):
+        i = forecast.site[k]
+        if (
+            tally[i].is_chosen
+            and offers[i].has_room
+            and (offers[i].ready_in, not offers[i].is_on) < best_rank
+        ):
+            best = i
+            best_rank = offers[i].ready_in, not offers[i].is_on
+    return best
 
 
 @kernel
-def cover_places(places: Links, supply: Supply, wanted: Flags, is_required: bool, staying: Flags) -> None:
-    """For each place that no staying RSU reaches, have the quickest wanted one stay.
+def _time_switches(
+    terms: Plain,
+    offers: Table,
+    worths: Table,
+    times: tuple[float, float],
+    tally: Table,
+    rsus: Table,
+) -> None:
+    forecast, prices = named_terms(terms)
+    now, fade = times
+    for i in range(len(rsus)):
+        note_readiness(offers[i], rsus[i], now)
+        tally[i].is_chosen |= rsus[i].hold != Reason.NOT_NEEDED
+    for region in range(len(worths)):
+        if worths[region].total:
+            _weigh_waiting(forecast, offers, prices, worths[region].usual, region, tally)
+    for i in range(len(rsus)):  # from here on, the chosen are those that will be on
+        rsu = rsus[i]
+        is_on_anyway = rsu.need != Reason.NOT_NEEDED or rsu.hold != Reason.NOT_NEEDED
+        tally[i].is_chosen = (
+            is_on_anyway or (tally[i].is_chosen and rsu.is_on) or tally[i].loss > rsu.saving / 2
+        )
+    _credit_sole_rsus(forecast, offers, worths, tally)
+    for i in range(len(rsus)):
+        rsu = rsus[i]
+        heard, unheard, usual = tally[i].heard, tally[i].unheard, tally[i].usual
+        # One that is held was free to choose, so it is needed only if it would pay for itself.
+        is_needed = tally[i].is_chosen and (
+            rsu.hold == Reason.NOT_NEEDED or heard + unheard + usual > rsu.saving
+        )
+        note_need(rsu, is_needed, prices.period_s, fade)
+        if is_needed and usual > min(max(heard, unheard), rsu.saving):
+            rsu.need = Reason.BUSY_ROAD
+        elif is_needed and rsu.need == Reason.NOT_NEEDED:
+            rsu.need = Reason.NEW_TRIPS if unheard > heard else Reason.APPROACHING
 
-    The places are where vehicles are, or may be. If they are `is_required`, any RSU with room will do
-    where no wanted one reaches.
-    """
-    for row in range(len(places.start) - 1):
-        best, best_rank = -1, (math.inf, math.inf, math.inf)
-        for k in range(places.start[row], places.start[row + 1]):
-            i = places.site[k]
-            if staying[i]:
-                best = -1
-                break
-            rank = 0.0 if wanted[i] else 1.0, supply.ready_in[i], places.reach[k]
-            if (wanted[i] or (is_required and supply.has_room[i])) and rank < best_rank:
-                best, best_rank = i, rank
-        if best >= 0:
-            staying[best] = True
+
+@inline
+def _weigh_waiting(
+    forecast: Forecast, offers: Table, prices: Prices, usual_worth: float, region: int, tally: Table
+) -> None:
+    """Add what a region loses if its chosen RSU is not woken now, or if its present one goes off first."""
+    chosen = _quickest_chosen(forecast, offers, tally, region)
+    if chosen < 0 or (offers[chosen].is_on and offers[chosen].ready_in == 0):
+        return
+    successor = offers[chosen]
+    if not successor.is_on:
+        heard, unheard = urgent_worth(forecast, prices, region, 0.0, successor.lead_s)
+        tally[chosen].loss += heard + unheard + usual_worth
+    gap_s = successor.ready_in + 2 * prices.period_s
+    unheard = forecast.usual[region].unheard_s * forecast.trips_per_s
+    for k in range(forecast.start[region], forecast.start[region + 1]):
+        i = forecast.site[k]
+        offer = offers[i]
+        if offer.has_room and offer.is_on and not tally[i].is_chosen and offer.ready_in < successor.ready_in:
+            seconds = seconds_before(forecast.heard, region, gap_s) - seconds_before(
+                forecast.heard, region, offer.ready_in
+            )
+            tally[i].loss += prices.miss * (seconds / gap_s + unheard)
 
 
 @inner
-def _sum_exclusive_worth(
-    regions: Regions, supply: Supply, worth: Floats, staying: Flags, exclusive_worth: Floats
-) -> None:
-    """The worth of the regions that each staying RSU is the only one to reach."""
-    for region in range(len(worth)):
-        count, last = 0, 0
-        for k in range(regions.start[region], regions.start[region + 1] if worth[region] else 0):
-            if staying[regions.site[k]] and supply.has_room[regions.site[k]]:
-                count, last = count + 1, regions.site[k]
+def _credit_sole_rsus(forecast: Forecast, offers: Table, worths: Table, tally: Table) -> None:
+    """Credit each chosen RSU with the regions that no other reaches."""
+    for region in range(len(worths)):
+        worth = worths[region]
+        count = sole = 0
+        for k in range(forecast.start[region], forecast.start[region + 1] if worth.total else 0):
+            i = forecast.site[k]
+            if tally[i].is_chosen and offers[i].has_room:
+                count += 1
+                sole = i
         if count == 1:
-            exclusive_worth[last] += worth[region]
+            tally[sole].heard += worth.heard
+            tally[sole].unheard += worth.unheard
+            tally[sole].usual += worth.usual

@@ -1,1 +1,1 @@
-"""What was learnt of the roads. It answers one question: how many vehicles are expected where, and when."""
+"""What is learnt of the roads, and from that: how many vehicles are expected where, and when."""

@@ -1,1 +1,1 @@
-"""Each RSU's life cycle, the operator's orders, and the desired state that is published."""
+"""Each RSU's life cycle and wear, and the commands that are due to it."""

@@ -2,7 +2,7 @@
 
 Three kinds of fact bear on an RSU, and each is kept by itself:
 
-- what an operator ordered (`orders.py`), which only ever decides what is commanded;
+- why it is held on or off (`holds.py`), which only ever decides what is commanded;
 - what was commanded, and whether the broker has it (`outbox.py`);
 - what the RSU said (`roadside.py`).
 
@@ -15,12 +15,10 @@ An event that the table does not list for a state is a bug, and raises.
 
 from enum import IntEnum
 
-import numpy as np
-
-from rsud.numeric.arrays import Flags, Ints
-
 
 class State(IntEnum):
+    """Where an RSU is in its life cycle."""
+
     ASLEEP = 0
     CALLED = 1  # commanded on, but the broker is not known to hold that
     WAKING = 2
@@ -31,6 +29,8 @@ class State(IntEnum):
 
 
 class Event(IntEnum):
+    """What moves it to another state."""
+
     SWITCHED_ON = 0
     SWITCHED_OFF = 1
     DELIVERED = 2  # the broker holds its "on"
@@ -76,18 +76,13 @@ for _events in TRANSITIONS.values():  # from any of the above
     _events[Event.LEFT_ALONE] = State.HANDS_OFF
 TRANSITIONS[State.HANDS_OFF] = {Event.TAKEN_BACK: State.CALLED}
 
-_NEXT = np.array([[TRANSITIONS[state].get(event, -1) for state in State] for event in Event])
-# Each of these, indexed by an array of states, gives a flag per RSU.
-IS_ON: Flags = np.array([Event.SWITCHED_OFF in TRANSITIONS[state] for state in State])
-IS_FAULTY: Flags = np.array([Event.RECOVERED in TRANSITIONS[state] for state in State])
-IS_TRUSTED: Flags = np.array([Event.DOUBTED in TRANSITIONS[state] for state in State])
+IS_ON = frozenset(state for state in State if Event.SWITCHED_OFF in TRANSITIONS[state])  # as commanded
+IS_FAULTY = frozenset(state for state in State if Event.RECOVERED in TRANSITIONS[state])
+IS_TRUSTED = frozenset(state for state in State if Event.DOUBTED in TRANSITIONS[state])  # to wake on time
 
 
-def advance(states: Ints, rsus: Ints, event: Event) -> None:
-    """Have an event happen to these RSUs."""
-    following = _NEXT[event, states[rsus]]
-    if np.count_nonzero(following < 0):
-        raise RuntimeError(
-            f"{event.name} cannot happen to an RSU that is {State(states[rsus][following < 0][0]).name}"
-        )
-    states[rsus] = following
+def after(state: State, event: Event) -> State:
+    """The state that an event leads to."""
+    if event not in TRANSITIONS[state]:
+        raise RuntimeError(f"{event.name} cannot happen to an RSU that is {state.name}")
+    return TRANSITIONS[state][event]

@@ -1,192 +1,248 @@
 """All RSUs of a zone: the facts about each, and the events of its life cycle that follow from them."""
 
 import math
-from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from rsud.config.schema import Control
-from rsud.control.rsus.life_cycle import IS_FAULTY, IS_ON, IS_TRUSTED, Event, State, advance
-from rsud.control.rsus.outbox import Command, Outbox
-from rsud.control.rsus.wear import Wear
-from rsud.network.sites import Sites
-from rsud.numeric.arrays import Flags, Floats, Ints, carry_over
+from rsud.control.messages import Command, Switch
+from rsud.control.rsus.life_cycle import IS_FAULTY, IS_ON, IS_TRUSTED, Event, State, after
+from rsud.control.rsus.outbox import Outbox
+from rsud.control.rsus.wear import WEAR, Wear, count_wake
+from rsud.control.world import World
+from rsud.numeric.arrays import Ints, Table, blank_row, carry_over
 
 _INSTANT = 1e-6  # rounding in sums of times
-_FACTS = {  # with the value for an RSU that is new
-    "state": State.CALLED.value,
-    "is_delivered": False,
-    "delivered_at": 0.0,
-    "was_woken_for_traffic": False,
-    "confirmed_at": 0.0,
-    "complained": False,
-    "retry_at": 0.0,
-}
+_WAKE_RESOLUTION_S = 0.3  # a bridge looks at a waking RSU four times a second
+_MOST_NAMED = 5
+_STATES = list(State)
+_SETTLED = State.ASLEEP, State.AWAKE, State.HANDS_OFF  # time alone leads out of none of these
 
-
-class Switch(NamedTuple):
-    rsu: str
-    on: bool
-    reason: str
+NEW_RSU = blank_row(
+    # From its site.
+    always_on=False,
+    wake_s=0.0,
+    lead_s=0.0,
+    saving=0.0,  # watts, while it sleeps
+    # Its state, and what follows from that.
+    state=State.CALLED.value,
+    is_on=True,  # as commanded
+    is_awake=False,
+    is_faulty=False,
+    awake_at=math.inf,  # when it can first serve; never, if it is not on its way
+    # What was commanded.
+    is_delivered=False,  # the broker has held its "on" without a break,
+    delivered_at=0.0,  # since this time
+    was_woken_for_traffic=False,  # so `min_on_s` applies
+    # What it said.
+    confirmed_at=0.0,  # "on"
+    complained=False,  # of a fault, since it was last retried
+    retry_at=0.0,  # while it is faulty
+    woke_in_s=0.0,  # how long its last wake took
+    # Why it is on or off. `holds.py` has the reasons, and writes all but the choice's.
+    order=0,  # by an operator
+    hold=0,  # the first of all holds
+    need=0,  # the choice's
+    reason=0,  # the first of those two
+    is_required=False,
+    is_usable=True,  # it may be given vehicles: it is not faulty, pinned off or left alone
+    is_staying=True,  # its reason keeps it on
+    used_for=0,  # the ticks for which it still counts as having a vehicle
+    **WEAR,
+)
 
 
 class Roadside:
-    state: Ints
-    # What was commanded.
-    is_delivered: Flags  # the broker has held its "on" without a break,
-    delivered_at: Floats  # since this time
-    was_woken_for_traffic: Flags  # it was woken for traffic, so `min_on_s` applies
-    # What it said.
-    confirmed_at: Floats  # "on"
-    complained: Flags  # of a fault, since it was last retried
-    retry_at: Floats  # while it is faulty
+    """All that is known of an RSU is its row of `table`, so a new list of sites only moves rows."""
 
-    def __init__(self, sites: Sites, control: Control) -> None:
-        self.sites, self.control, self.outbox = sites, control, Outbox(sites.ids)
-        self.wear = Wear(sites.max_wakes_per_day)
+    left_alone: set[int]
+    _power: tuple[int, float] | None  # until a state changes
+    _unsettled: set[int]  # those that wait for a time to come
+
+    def __init__(self, world: World, is_saved: bool) -> None:
+        """`is_saved`: snapshots are saved, so the count of wakes has to survive a crash."""
+        self.table: Table = np.zeros(0, NEW_RSU.dtype)
+        self.outbox = Outbox()
         self.switches: list[Switch] = []  # since they were last taken, for the log
+        self._wear = Wear(world.parameters.wearing)
+        self._is_saved = is_saved
         self._deaf_until = -math.inf
-        for name, blank in _FACTS.items():
-            setattr(self, name, np.full(len(sites), blank))
+        self._lay_out(world, np.full(len(world.sites), -1))
 
-    @cached_property
-    def is_on(self) -> Flags:
-        """As commanded."""
-        return IS_ON[self.state]
+    def reload(self, world: World) -> None:
+        """Go on with another list of sites. One that has left it is commanded on."""
+        old = self.sites
+        self.outbox.keep_only(old.index)
+        for n in np.flatnonzero((old.places_in(world.sites) < 0) & ~self.table["is_on"]).tolist():
+            self._command(n, True, "removed")
+        self.switches += [Switch(rsu, True, "added") for rsu in world.sites.ids if rsu not in old.index]
+        self._lay_out(world, world.sites.places_in(old))
 
-    @cached_property
-    def awake(self) -> Flags:
-        return self.state == State.AWAKE.value  # type: ignore[no-any-return]
+    def _lay_out(self, world: World, old_place: Ints) -> None:
+        self.sites = sites = world.sites
+        self._control = world.control
+        self.table = table = carry_over(self.table, old_place, NEW_RSU)
+        table["always_on"] = sites.always_on
+        table["wake_s"] = sites.wake_s
+        table["lead_s"] = world.lead_s
+        table["saving"] = sites.saving_watts
+        table["is_required"] = False
+        self._wear.set_limits(table, sites.max_wakes_per_day, self._is_saved, is_new=old_place < 0)
+        self.left_alone = set()
+        self._unsettled = set()
+        for n, state in enumerate(table["state"].tolist()):
+            self._enter(n, State(state))
+        for n in np.flatnonzero(old_place < 0).tolist():
+            self.outbox.put(sites.ids[n], on=True)
 
-    @cached_property
-    def faulty(self) -> Flags:
-        return IS_FAULTY[self.state]
+    @property
+    def power(self) -> tuple[int, float]:
+        """The RSUs that are on, and the watts of all. One that is left alone claims no saving."""
+        if self._power is None:
+            is_on = self.table["is_on"]
+            draws = is_on | (self.table["state"] == State.HANDS_OFF.value)
+            self._power = int(np.count_nonzero(is_on)), round(self.sites.watts(draws), 3)
+        return self._power
 
-    @cached_property
-    def hands_off(self) -> Flags:
-        return self.state == State.HANDS_OFF.value  # type: ignore[no-any-return]
+    # Commands.
 
-    @cached_property
-    def awake_at(self) -> Floats:
-        """When each could first serve; never, for one that is not on its way."""
-        return np.where(IS_TRUSTED[self.state], self.delivered_at + self.sites.wake_s, math.inf)
+    def switch_on(self, n: int, reason: str, for_traffic: bool) -> None:
+        self._advance(n, Event.SWITCHED_ON)
+        self.table[n]["was_woken_for_traffic"] = for_traffic
+        count_wake(self.table[n])
+        self._command(n, True, reason)
 
-    def switch_on(self, which: Flags, reason: str, for_traffic: bool = False) -> None:
-        if len(rsus := (which & ~self.is_on & ~self.hands_off).nonzero()[0]):
-            self._advance(rsus, Event.SWITCHED_ON)
-            self.was_woken_for_traffic[rsus] = for_traffic
-            self.wear.woken(rsus)
-            self.outbox.forget(rsus)
-            self.switches += [Switch(self.sites.ids[n], True, reason) for n in rsus.tolist()]
+    def switch_off(self, n: int, reason: str) -> None:
+        rsu = self.table[n]
+        self._advance(n, Event.SWITCHED_OFF)
+        rsu["is_delivered"] = rsu["was_woken_for_traffic"] = False
+        rsu["sleeps"] += 1
+        self._command(n, False, reason)
 
-    def repeat_on(self, which: Flags, reason: str) -> None:
+    def leave_alone(self, n: int) -> None:
+        rsu = self.table[n]
+        self._advance(n, Event.LEFT_ALONE)
+        rsu["is_delivered"] = rsu["was_woken_for_traffic"] = rsu["complained"] = False
+        self.outbox.put(self.sites.ids[n], on=True, hands_off=True)
+
+    def take_back(self, n: int) -> None:
+        """Nobody knows in what state it was left, so it is woken."""
+        rsu = self.table[n]
+        self._advance(n, Event.TAKEN_BACK)
+        if rsu["wakes"] < rsu["max_wakes"]:
+            count_wake(rsu)
+        self._command(n, True, "released")
+
+    def repeat_on(self, reason: str) -> None:
         """Command those that are on once more."""
-        rsus = (which & self.is_on).nonzero()[0]
-        self.outbox.forget(rsus)
-        self.switches += [Switch(self.sites.ids[n], True, reason) for n in rsus.tolist()]
+        for n in np.flatnonzero(self.table["is_on"]).tolist():
+            self._command(n, True, reason)
 
-    def switch_off(self, which: Flags, reason: str) -> None:
-        """Not even an order puts an RSU to sleep that has no wake in hand."""
-        if np.count_nonzero(which) and len(
-            rsus := (which & self.is_on & self.wear.has_wake_in_hand).nonzero()[0]
-        ):
-            self._advance(rsus, Event.SWITCHED_OFF)
-            self.is_delivered[rsus] = self.was_woken_for_traffic[rsus] = False
-            self.wear.sleeps[rsus] += 1
-            self.switches += [Switch(self.sites.ids[n], False, reason) for n in rsus.tolist()]
+    def _command(self, n: int, on: bool, reason: str) -> None:
+        self.outbox.put(self.sites.ids[n], on)
+        self.switches.append(Switch(self.sites.ids[n], on, reason))
 
-    def leave_alone(self, which: Flags) -> None:
-        if len(rsus := (which > self.hands_off).nonzero()[0]):
-            self._advance(rsus, Event.LEFT_ALONE)
-            self.is_delivered[rsus] = self.was_woken_for_traffic[rsus] = self.complained[rsus] = False
-
-    def take_back(self, which: Flags) -> None:
-        """Nobody knows in what state these were left, so each is woken."""
-        if len(rsus := (which & self.hands_off).nonzero()[0]):
-            self._advance(rsus, Event.TAKEN_BACK)
-            self.wear.woken(rsus[self.wear.wakes[rsus] < self.wear.limit[rsus]])
-            self.switches += [Switch(self.sites.ids[n], True, "released") for n in rsus.tolist()]
-
-    def doubt(self) -> None:
-        """Another daemon may have had the zone, so every wake time starts again."""
-        self._advance(IS_TRUSTED[self.state].nonzero()[0], Event.DOUBTED)
-        self.is_delivered[:] = False
-        self.outbox.forget_all()
+    # What happens to them.
 
     def delivered(self, command: Command, now: float) -> None:
         """The broker has acknowledged this command."""
-        n = self.sites.index.get(command.rsu)
-        is_latest = self.outbox.acknowledge(command)
-        if is_latest and n is not None and IS_ON[self.state[n]] and not self.is_delivered[n]:
-            self.is_delivered[n], self.delivered_at[n] = True, now
+        if self.outbox.acknowledge(command) and command.rsu in self.sites.index:
+            rsu = self.table[self.sites.index[command.rsu]]
+            if rsu["is_on"] and not rsu["is_delivered"]:
+                rsu["is_delivered"] = True
+                rsu["delivered_at"] = now
 
-    def hear(self, rsu: str, said: str, now: float) -> None:
+    def hear(self, n: int, said: str, now: float) -> None:
         """Heed an RSU's own report of its state."""
-        n = self.sites.index[rsu]
-        this, state = np.array([n]), State(self.state[n])
-        if state is State.HANDS_OFF:
+        rsu = self.table[n]
+        if n in self.left_alone:
             return
         # What is read just after a freeze has waited through it, and may be from before the RSU was due.
-        due_at = max(self.delivered_at[n] + self.sites.wake_s[n], self._deaf_until) + self.control.period_s
-        is_due = self.is_delivered[n] and now > due_at
+        due_at = max(rsu["delivered_at"] + rsu["wake_s"], self._deaf_until) + self._control.period_s
+        is_due = rsu["is_delivered"] and now > due_at
         if said == "on":
-            self.confirmed_at[n] = now
+            rsu["confirmed_at"] = now
         if said == "fault" or (said != "on" and is_due):
-            self._fail(this[~IS_FAULTY[self.state[this]]], now)
-            self.complained[n] = True
-        elif IS_FAULTY[state] and (said == "on" or state is State.FAULTY_ASLEEP):
-            self._advance(this, Event.RECOVERED)
+            if not rsu["is_faulty"]:
+                self._fail(n, now)
+            rsu["complained"] = True
+        elif rsu["is_faulty"] and (said == "on" or not rsu["is_on"]):
+            self._advance(n, Event.RECOVERED)
+
+    def hear_wake_time(self, n: int, seconds: float) -> bool:
+        """Note how long a bridge says that a wake took. Returns whether it is news of a slow one."""
+        rsu = self.table[n]
+        is_news = rsu["woke_in_s"] != seconds
+        rsu["woke_in_s"] = seconds
+        return bool(is_news and seconds - rsu["wake_s"] > _WAKE_RESOLUTION_S)
+
+    def warnings(self) -> dict[str, str]:
+        took_s = self.table["woke_in_s"]
+        excess_s = took_s - self.sites.wake_s
+        slow = sorted(np.flatnonzero(excess_s > _WAKE_RESOLUTION_S).tolist(), key=lambda n: -excess_s[n])
+        if not slow:
+            return {}
+        named = ", ".join(f"{self.sites.ids[n]} took {took_s[n]:g} s" for n in slow[:_MOST_NAMED])
+        more = f", and {len(slow) - _MOST_NAMED} more" if len(slow) > _MOST_NAMED else ""
+        return {"rsu.wake_s": f"RSUs wake more slowly than their wake_s allows: {named}{more}: raise it"}
+
+    def doubt(self) -> None:
+        """Another daemon may have had the zone, so every wake time starts again."""
+        for n in np.flatnonzero(np.isfinite(self.table["awake_at"])).tolist():
+            self._advance(n, Event.DOUBTED)
+        self.table["is_delivered"] = False
 
     def was_deaf(self, seconds: float, now: float) -> None:
         """No RSU could be heard for this long, so that time counts against none, and for none."""
-        self.confirmed_at = np.minimum(
-            np.maximum(self.confirmed_at, self.delivered_at + self.sites.wake_s) + seconds, now
-        )
-        self.retry_at += seconds
+        table = self.table
+        silent_since = np.maximum(table["confirmed_at"], table["delivered_at"] + table["wake_s"])
+        table["confirmed_at"] = np.minimum(silent_since + seconds, now)
+        table["retry_at"] += seconds
         self._deaf_until = now
 
     def pass_time(self, now: float) -> None:
         """Raise the events that wait for no message. Once a tick."""
-        self.wear.pass_time(now)
-        if np.count_nonzero(self.faulty):
-            self._retry(now)
-        self._advance(((self.state == State.CALLED.value) & self.is_delivered).nonzero()[0], Event.DELIVERED)
-        is_over = self.awake_at <= now + _INSTANT
-        self._advance(((self.state == State.WAKING.value) & is_over).nonzero()[0], Event.WAKE_TIME_OVER)
-        if self.control.confirm_s is not None:
-            unheard_s = now - np.maximum(self.confirmed_at, self.awake_at)
-            self._fail((unheard_s > self.control.confirm_s).nonzero()[0], now)
+        table = self.table
+        self._wear.pass_time(table, now)
+        for n in sorted(self._unsettled):
+            rsu = table[n]
+            if rsu["is_faulty"] and rsu["retry_at"] <= now:
+                self._retry(n, now)
+            if rsu["state"] == State.CALLED.value and rsu["is_delivered"]:
+                self._advance(n, Event.DELIVERED)
+            if rsu["awake_at"] <= now + _INSTANT:
+                self._advance(n, Event.WAKE_TIME_OVER)
+        if (confirm_s := self._control.confirm_s) is not None:
+            for n in np.flatnonzero(
+                now - np.maximum(table["confirmed_at"], table["awake_at"]) > confirm_s
+            ).tolist():
+                self._fail(n, now)
 
-    def _advance(self, rsus: Ints, event: Event) -> None:
-        """The only way that a state changes."""
-        if len(rsus):
-            advance(self.state, rsus, event)
-            for derived in ("is_on", "awake", "faulty", "hands_off", "awake_at"):
-                vars(self).pop(derived, None)
+    def _fail(self, n: int, now: float) -> None:
+        self._advance(n, Event.FAILED)
+        self.table[n]["retry_at"] = now + self._control.retry_s
 
-    def _fail(self, rsus: Ints, now: float) -> None:
-        self._advance(rsus, Event.FAILED)
-        self.retry_at[rsus] = now + self.control.retry_s
-
-    def _retry(self, now: float) -> None:
+    def _retry(self, n: int, now: float) -> None:
         """Command a faulty RSU again. One that need not confirm, and no longer complains, is tried."""
-        due = self.faulty & (self.retry_at <= now)
-        tried = due & ~self.complained & (self.control.confirm_s is None)
-        self._advance(tried.nonzero()[0], Event.RECOVERED)
-        self.is_delivered[tried], self.complained[due] = False, False
-        self.retry_at[due] = now + self.control.retry_s
-        self.repeat_on(due, "retry")
+        rsu = self.table[n]
+        if not rsu["complained"] and self._control.confirm_s is None:
+            self._advance(n, Event.RECOVERED)
+            rsu["is_delivered"] = False
+        rsu["complained"] = False
+        rsu["retry_at"] = now + self._control.retry_s
+        if rsu["is_on"]:
+            self._command(n, True, "retry")
 
-    def moved_to(self, sites: Sites, control: Control) -> "Roadside":
-        """The same RSUs under a new list, which leaves this object as it is."""
-        new, old_place = Roadside(sites, control), sites.places_in(self.sites)
-        for name, blank in _FACTS.items():
-            setattr(new, name, carry_over(getattr(self, name), old_place, blank))
-        new.wear = self.wear.moved_to(sites.max_wakes_per_day, old_place)
-        new._deaf_until = self._deaf_until
-        new.outbox = self.outbox.moved_to(sites.ids, len(self.sites))
-        removed_asleep = np.flatnonzero((self.sites.places_in(sites) < 0) & ~self.is_on).tolist()
-        new.switches = self.switches + [Switch(self.sites.ids[n], True, "removed") for n in removed_asleep]
-        new.switches += [Switch(sites.ids[n], True, "added") for n in np.flatnonzero(old_place < 0).tolist()]
-        return new
+    def _advance(self, n: int, event: Event) -> None:
+        """The only way that a state changes."""
+        self._enter(n, after(_STATES[self.table["state"][n]], event))
+
+    def _enter(self, n: int, state: State) -> None:
+        rsu = self.table[n]
+        rsu["state"] = state.value
+        rsu["is_on"] = state in IS_ON
+        rsu["is_awake"] = state is State.AWAKE
+        rsu["is_faulty"] = state in IS_FAULTY
+        rsu["awake_at"] = rsu["delivered_at"] + rsu["wake_s"] if state in IS_TRUSTED else math.inf
+        (self.left_alone.add if state is State.HANDS_OFF else self.left_alone.discard)(n)
+        (self._unsettled.discard if state in _SETTLED else self._unsettled.add)(n)
+        self._power = None

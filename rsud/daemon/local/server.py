@@ -2,7 +2,6 @@
 
 import asyncio
 import socket
-import time
 from collections.abc import Awaitable, Callable
 from contextlib import ExitStack, suppress
 from functools import partial
@@ -23,7 +22,7 @@ Reload = Callable[[], Awaitable[dict[str, Any]]]
 
 async def answer_locally(core: Core, reload: Reload) -> None:
     """Until it is cancelled. The daemon runs on without the socket, if there can be none."""
-    config = core.controller.zone.config
+    config = core.zone.config
     path = socket_folder(config) / socket_name(config, core.claim.instance)
     with ExitStack() as stack:
         try:
@@ -88,12 +87,14 @@ def _reply(core: Core, order: dict[str, Any]) -> dict[str, Any]:
 
 
 def _status(core: Core) -> dict[str, Any]:
-    lease_s, snapshot = core.controller.zone.config.control.lease, core.journal.snapshot
-    state, details = "online", core.journal.details() if core.connection else {}
+    lease_s = core.zone.config.control.lease
+    picture = core.journal.picture
+    state = "online"
+    details = core.details() if core.connection else {}
     if not core.connection and core.claim.is_free:
         state, details["cause"] = "disconnected", "it has no connection to its broker: read its log"
     elif not core.connection:
         state, details["cause"] = "standby", "another daemon runs this zone"
-    elif snapshot is None or time.monotonic() - snapshot.taken >= lease_s / 2:
+    elif not (picture and picture.is_fresh(core.clock.now())):
         state, details["cause"] = "stuck", f"no cycle has finished in the last {lease_s / 2:g} s"
     return decode_object(core.claim.status(state, lease_s, {**details, "dry_run": core.dry_run}))

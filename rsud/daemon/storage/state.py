@@ -2,9 +2,7 @@
 
 import asyncio
 import copy
-import math
 import os
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -15,10 +13,7 @@ from msgspec import Struct, field
 
 from rsud.bus.topics import escape
 from rsud.config import Config
-from rsud.control.choice.steering import Debt
-from rsud.control.controller import Controller
-from rsud.control.rsus.orders import Orders, Pin
-from rsud.daemon.storage.wakes import Wakes, wakes_to_save
+from rsud.control.messages import Debt, OrdersLeft, PinLeft, Snapshot, Wakes
 from rsud.files.state import set_aside, state_folder, write_atomically
 from rsud.files.text import read_text
 from rsud.system.log import log
@@ -28,6 +23,8 @@ _ROUTINE_S, _RETRY_S, _SOONEST_S = 900.0, 30.0, 1.0  # between two writes: flash
 
 
 class Energy(Struct):
+    """By the configured watts, since the state file was first written."""
+
     seconds: float = 0.0
     used_wh: float = 0.0
     always_on_wh: float = 0.0
@@ -38,12 +35,9 @@ class Energy(Struct):
         self.always_on_wh += always_on_watts * seconds / 3600
 
 
-class PinLeft(Struct):
-    state: Literal["on", "off"]
-    left_s: float | None = None
-
-
 class SavedState(Struct):
+    """The file's content."""
+
     version: Literal[1, 2]
     t: float
     paused: bool = False
@@ -54,40 +48,26 @@ class SavedState(Struct):
     misses: Debt | None = None
     hands_off: dict[str, float | None] = field(default_factory=dict)  # seconds left
 
+    @classmethod
+    def of(cls, snapshot: Snapshot, energy: Energy, t: float) -> "SavedState":
+        orders = snapshot.orders
+        assert orders, "a controller's snapshot has all its parts"
+        return cls(
+            2,
+            t,
+            orders.paused,
+            orders.pins,
+            copy.copy(energy),
+            snapshot.wakes,
+            snapshot.misses,
+            orders.hands_off,
+        )
+
+    def orders(self, gamma: float | None) -> OrdersLeft:
+        return OrdersLeft(self.paused, self.pins, self.hands_off, gamma)
+
 
 PendingSave = tuple[SavedState, Callable[[], None]]  # the state, and what to call once it is on disk
-
-
-def pins_left(orders: Orders) -> dict[str, PinLeft]:
-    now = time.monotonic()
-    return {
-        rsu: PinLeft("on" if pin.on else "off", pin.until - now if math.isfinite(pin.until) else None)
-        for rsu, pin in orders.pins.items()
-    }
-
-
-def hands_off_left(orders: Orders) -> dict[str, float | None]:
-    now = time.monotonic()
-    return {rsu: round(end - now, 1) if math.isfinite(end) else None for rsu, end in orders.hands_off.items()}
-
-
-def pending_save(controller: Controller, energy: Energy, is_last: bool) -> PendingSave:
-    orders, (wakes, on_disk) = controller.orders, wakes_to_save(controller.rsus, is_last)
-    misses = copy.copy(controller.steering.debt)
-    pins, hands_off = pins_left(orders), hands_off_left(orders)
-    return SavedState(
-        2, time.time(), orders.paused, pins, copy.copy(energy), wakes, misses, hands_off
-    ), on_disk
-
-
-def orders_of(saved: SavedState, age_s: float) -> Orders:
-    since = time.monotonic() - age_s
-    pins = {
-        rsu: Pin(pin.state == "on", math.inf if pin.left_s is None else since + pin.left_s)
-        for rsu, pin in saved.pins.items()
-    }
-    hands_off = {rsu: math.inf if left is None else since + left for rsu, left in saved.hands_off.items()}
-    return Orders(saved.paused, pins=pins, hands_off=hands_off)
 
 
 def from_status(status: dict[str, Any]) -> SavedState | None:
@@ -103,8 +83,11 @@ def state_path(config: Config) -> Path:
 
 
 class StateFile:
+    """Reads the file, and writes it from a thread."""
+
     def __init__(self, path: Path) -> None:
-        self.path, self.changed = path, asyncio.Event()
+        self.path = path
+        self.changed = asyncio.Event()
 
     def load(self) -> SavedState | None:
         if not os.path.isfile(self.path):  # noqa: PTH113  # never raises

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from rsud.daemon.reporting.snapshot import Snapshot
+from rsud.daemon.journal import Picture
 from rsud.network.drawing import outlines
 from rsud.network.sites import Sites
 from rsud.network.zone import Zone
@@ -20,7 +20,7 @@ _CORNERS = 200_000  # of all shapes together: about a megabyte
 class Documents:
     def __init__(self) -> None:
         self._sites: tuple[Zone, bytes, int] | None = None
-        self._frame: tuple[Snapshot, bytes] | None = None
+        self._frame: tuple[Picture, bytes] | None = None
         self._building = threading.Lock()  # thinning thousands of shapes takes seconds
 
     def sites(self, zone: Zone) -> tuple[bytes, int]:
@@ -33,11 +33,11 @@ class Documents:
                 kept = self._sites = zone, msgspec.json.encode({**sites, "mark": mark}), mark
         return kept[1:]
 
-    def frame(self, snapshot: Snapshot) -> bytes:
+    def frame(self, picture: Picture) -> bytes:
         kept = self._frame
-        if not kept or kept[0] is not snapshot:
-            frame = {**_frame(snapshot), "sites_mark": self.sites(snapshot.zone)[1]}
-            kept = self._frame = snapshot, msgspec.json.encode(frame)
+        if not kept or kept[0] is not picture:
+            frame = {**_frame(picture), "sites_mark": self.sites(picture.view.zone)[1]}
+            kept = self._frame = picture, msgspec.json.encode(frame)
         return kept[1]
 
 
@@ -68,33 +68,34 @@ def _farthest_m(sites: Sites) -> list[float]:
     return farthest
 
 
-def _frame(snapshot: Snapshot) -> dict[str, Any]:
-    config, sites, vehicles = snapshot.zone.config, snapshot.zone.sites, snapshot.vehicles
-    served = vehicles.rsu >= 0
-    count = np.bincount(vehicles.rsu[served], minlength=len(sites))
-    load = np.bincount(vehicles.rsu[served], vehicles.demand[served], len(sites))
+def _frame(picture: Picture) -> dict[str, Any]:
+    view = picture.view
+    config = view.zone.config
+    sites = view.zone.sites
+    vehicles = view.vehicles
+    ordered = view.orders.pins | view.orders.hands_off
     return {
         "version": _VERSION,
         "zone": config.zone,
-        "dry_run": snapshot.dry_run,
-        "gamma": snapshot.gamma,
+        "dry_run": picture.dry_run,
+        "gamma": view.gamma,
         "period_s": config.control.period_s,
         "deadline_s": config.control.deadline,
         "always_on_watts": float(sites.on_watts.sum()),
         "asleep_watts": float(sites.sleep_watts.sum()),
-        "cycle": snapshot.cycle,
-        "late_cycles": snapshot.totals.get("late_cycles", 0),
-        "energy": snapshot.energy,
-        "feed": snapshot.feed,
-        "covered": snapshot.covered,
-        "watts": snapshot.recent_watts,
-        "switches": snapshot.recent_switches,
+        "cycle": picture.cycle,
+        "late_cycles": picture.totals.get("late_cycles", 0),
+        "energy": picture.energy,
+        "feed": view.feed,
+        "covered": view.covered,
+        "watts": picture.recent_watts,
+        "switches": picture.recent_switches,
         "rsus": {
-            "state": _first("on", faulty=snapshot.faulty, asleep=~snapshot.is_on, waking=~snapshot.awake),
-            "why": _why(snapshot, count > 0),
-            "pinned": np.flatnonzero(snapshot.pinned).tolist(),
-            "vehicles": count.tolist(),
-            "load": load.round(2).tolist(),
+            "state": _first("on", faulty=view.faulty, asleep=~view.is_on, waking=~view.awake),
+            "why": view.reasons,
+            "pinned": sorted(sites.index[rsu] for rsu in ordered if rsu in sites.index),
+            "vehicles": np.bincount(vehicles.rsu[vehicles.rsu >= 0], minlength=len(sites)).tolist(),
+            "load": view.load.round(2).tolist(),
         },
         "vehicles": {  # packed: bytes become base64
             "key": vehicles.key.astype("<u4").tobytes(),
@@ -103,20 +104,6 @@ def _frame(snapshot: Snapshot) -> dict[str, Any]:
             "rsu": vehicles.rsu.astype("<i4").tobytes(),
         },
     }
-
-
-def _why(snapshot: Snapshot, serving: Flags) -> list[str]:
-    """What keeps each RSU as it is now, which need not be what switched it."""
-    return _first(
-        "ready",
-        fault=snapshot.faulty,
-        all_on=snapshot.is_on & (snapshot.cycle["mode"] != "running"),
-        pinned=snapshot.pinned,
-        not_needed=~snapshot.is_on,
-        always_on=snapshot.zone.sites.always_on,
-        busy_road=snapshot.is_busy,
-        serving=serving,
-    )
 
 
 def _first(otherwise: str, **cases: Flags) -> list[str]:

@@ -1,4 +1,4 @@
-"""Prometheus metrics, read off a snapshot at each scrape."""
+"""Prometheus metrics, read off a picture at each scrape."""
 
 from collections.abc import Iterator
 
@@ -6,8 +6,8 @@ from prometheus_client import CollectorRegistry, Metric, ProcessCollector, gener
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from rsud.control.modes import Mode
-from rsud.daemon.reporting.snapshot import Snapshot
+from rsud.control.messages import Mode
+from rsud.daemon.journal import Picture
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 _TOTALS = {
@@ -22,13 +22,13 @@ _TOTALS = {
 }
 
 
-def exposition(snapshot: Snapshot | None, healthy: bool) -> tuple[bytes, str]:
+def exposition(picture: Picture | None, healthy: bool) -> tuple[bytes, str]:
     class Reading(Collector):
         def collect(self) -> Iterator[Metric]:
             yield GaugeMetricFamily("rsud_healthy", "1 while cycles are finishing.", int(healthy))
-            if snapshot:
-                yield from _gauges(snapshot)
-                yield from _counters(snapshot)
+            if picture:
+                yield from _gauges(picture)
+                yield from _counters(picture)
 
     registry = CollectorRegistry()
     registry.register(Reading())
@@ -36,8 +36,8 @@ def exposition(snapshot: Snapshot | None, healthy: bool) -> tuple[bytes, str]:
     return generate_latest(registry), _TEXT_FORMAT
 
 
-def _gauges(snapshot: Snapshot) -> Iterator[Metric]:
-    cycle, sites = snapshot.cycle, snapshot.zone.sites
+def _gauges(picture: Picture) -> Iterator[Metric]:
+    cycle, sites = picture.cycle, picture.view.zone.sites
     for name, meaning, value in (
         ("vehicles", "Vehicles in the zone.", cycle["vehicles"]),
         ("vehicles_uncovered", "Vehicles without an RSU.", cycle["uncovered"]),
@@ -45,14 +45,18 @@ def _gauges(snapshot: Snapshot) -> Iterator[Metric]:
         ("vehicles_over_capacity", "Vehicles left out for lack of capacity.", cycle["over_capacity"]),
         ("rsus", "RSUs in the zone.", len(sites)),
         ("rsus_on", "RSUs commanded on.", cycle["rsus_on"]),
-        ("rsus_faulty", "RSUs that are routed around.", snapshot.faulty.sum()),
-        ("rsus_pinned", "RSUs pinned by an operator.", snapshot.pinned.sum()),
+        ("rsus_faulty", "RSUs that are routed around.", picture.view.faulty.sum()),
+        (
+            "rsus_pinned",
+            "RSUs pinned by an operator.",
+            len(picture.view.orders.pins | picture.view.orders.hands_off),
+        ),
         ("power_watts", "Modelled power of all RSUs.", cycle["watts"]),
         ("cost_watts", "Objective value of the last answer.", cycle["cost"]),
         ("bound_watts", "Proven lower bound on that objective.", cycle["bound"]),
-        ("gamma", "Watts paid per unit of poor service.", snapshot.gamma),
-        ("feed_interval_seconds", "Median time between a vehicle's fixes.", snapshot.feed["interval_s"]),
-        ("feed_delay_seconds", "Median age of a fix on arrival.", snapshot.feed["delay_s"]),
+        ("gamma", "Watts paid per unit of poor service.", picture.view.gamma),
+        ("feed_interval_seconds", "Median time between a vehicle's fixes.", picture.view.feed["interval_s"]),
+        ("feed_delay_seconds", "Median age of a fix on arrival.", picture.view.feed["delay_s"]),
         ("cycle_duration_seconds", "Time from the last tick to its last message.", cycle["cycle_ms"] / 1000),
         ("solve_duration_seconds", "Time that the last solve took.", cycle["solve_ms"] / 1000),
     ):
@@ -61,7 +65,7 @@ def _gauges(snapshot: Snapshot) -> Iterator[Metric]:
     covered = GaugeMetricFamily(
         "rsud_covered_ratio", "Vehicle-seconds in reach that had an awake RSU.", labels=["last"]
     )
-    for span, share in snapshot.covered.items():
+    for span, share in picture.view.covered.items():
         if share is not None:
             covered.add_metric([span], share)
     yield covered
@@ -71,10 +75,10 @@ def _gauges(snapshot: Snapshot) -> Iterator[Metric]:
     yield modes
 
 
-def _counters(snapshot: Snapshot) -> Iterator[Metric]:
+def _counters(picture: Picture) -> Iterator[Metric]:
     for name, meaning in _TOTALS.items():
-        yield CounterMetricFamily(f"rsud_{name}", meaning, snapshot.totals.get(name, 0))
-    energy = snapshot.energy
+        yield CounterMetricFamily(f"rsud_{name}", meaning, picture.totals.get(name, 0))
+    energy = picture.energy
     yield CounterMetricFamily("rsud_energy_joules", "Modelled energy of all RSUs.", 3600 * energy.used_wh)
     yield CounterMetricFamily(
         "rsud_always_on_energy_joules", "The same, had all been on.", 3600 * energy.always_on_wh
@@ -82,6 +86,6 @@ def _counters(snapshot: Snapshot) -> Iterator[Metric]:
     refused = CounterMetricFamily(
         "rsud_refused", "Messages and reports that were dropped.", labels=["reason"]
     )
-    for reason, count in sorted(snapshot.refused.items()):
+    for reason, count in sorted(picture.refused.items()):
         refused.add_metric([reason], count)
     yield refused

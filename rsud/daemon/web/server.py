@@ -1,4 +1,4 @@
-"""The read-only HTTP listener. It has its own threads and sees only snapshots, so it delays no cycle."""
+"""The read-only HTTP listener. It has its own threads and sees only pictures, so it delays no cycle."""
 
 import ipaddress
 import socket
@@ -12,9 +12,10 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from rsud.config.schema import Http
-from rsud.daemon.reporting.snapshot import Snapshot
+from rsud.daemon.journal import Picture
 from rsud.daemon.web.routes import MAP_PATHS, Response, routes
 from rsud.errors import RunError
+from rsud.system.clock import Clock
 from rsud.system.log import log
 
 _MOST_CONNECTIONS, _TIMEOUT_S = 32, 5.0
@@ -31,8 +32,8 @@ class _Server(ThreadingHTTPServer):
     block_on_close = False
     request_queue_size = 64
 
-    def __init__(self, settings: Http, latest: Callable[[], Snapshot | None]) -> None:
-        self.routes, self.latest = routes(settings), latest
+    def __init__(self, settings: Http, clock: Clock, latest: Callable[[], Picture | None]) -> None:
+        self.routes, self.latest = routes(settings, clock), latest
         self.free_connections = threading.BoundedSemaphore(_MOST_CONNECTIONS)
         self.address_family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
         super().__init__((settings.host, settings.port or 0), _Handler)
@@ -97,12 +98,12 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def serving(settings: Http, latest: Callable[[], Snapshot | None]) -> Iterator[None]:
+def serving(settings: Http, clock: Clock, latest: Callable[[], Picture | None]) -> Iterator[None]:
     if settings.port is None:
         yield
         return
     try:
-        server = _Server(settings, latest)
+        server = _Server(settings, clock, latest)
     except OSError as error:
         raise RunError(
             f"cannot listen on {settings.host}:{settings.port}: {error.strerror}: change http.port"

@@ -8,9 +8,9 @@ import numpy as np
 from rsud.network.drawing import outlines
 from rsud.network.sites import Sites
 from rsud.numeric.arrays import Floats
-from rsud.simulation.ledger import Course, PlaceCounts
 from rsud.simulation.report.figures import counted
 from rsud.simulation.report.markup import key, row, table, tag
+from rsud.simulation.score import Breakdown, PlaceCounts
 
 _WIDTH, _TALLEST, _LOWEST, _MARGIN = 600, 620, 240, 24  # in the picture's own units
 _MOST_CROSSES = 40  # along the width; failures that are nearer together share a cross, or a ring
@@ -33,30 +33,30 @@ class _View:
         return at
 
 
-def city(sites: Sites, course: Course) -> Element:
+def city(sites: Sites, breakdown: Breakdown) -> Element:
     xy = np.column_stack(sites.plane.project(sites.lat, sites.lon))
     corners = (
         np.column_stack(sites.plane.project(*shape.corners.T[::-1])) for shape in sites.shapes.values()
     )
-    view = _View(np.vstack([xy, course.traffic.places()[0], *corners]))
+    view = _View(np.vstack([xy, breakdown.traffic.places()[0], *corners]))
     radius = min(9.0, max(2.0, 0.17 * math.sqrt(_WIDTH * view.height / len(sites))))
-    at, shares = view(xy).tolist(), course.on_share.tolist()
+    at, shares = view(xy).tolist(), breakdown.on_share.tolist()
     rsus = (
         tag(
             "g.rsu",
             tag("title", f"{sites.ids[n]}: on {_share(shares[n])} of the time"),
             _dial(at[n], radius, shares[n]),
         )
-        for n in np.argsort(course.on_share, kind="stable")
+        for n in np.argsort(breakdown.on_share, kind="stable")
     )
     label = "A map of each RSU's time on, and of where service failed"
     picture = tag(
         "svg",
         _reach(sites, xy, view) if sites.shapes else None,
-        *_roads(course.traffic, view),
+        *_roads(breakdown.traffic, view),
         *rsus,
-        *_rings(course.dark, view),
-        *_crosses(course.failures, view),
+        *_rings(breakdown.dark, view),
+        *_crosses(breakdown.failures, view),
         viewBox=f"0 0 {_WIDTH} {view.height}",
         role="img",
         aria_label=label,
@@ -73,9 +73,9 @@ def city(sites: Sites, course: Course) -> Element:
     )
     figure = tag("figure", tag("div.map", picture, _scale_bar(view)), legend)
     lists = (
-        *_time_on_tables(sites, course.on_share),
-        *_worst_places("Where no RSU was awake", "Vehicle-seconds", sites, xy, course.dark),
-        *_worst_places("Where service failed", "Reports", sites, xy, course.failures),
+        *_time_on_tables(sites, breakdown.on_share),
+        *_worst_places("Where no RSU was awake", "Vehicle-seconds", sites, xy, breakdown.dark),
+        *_worst_places("Where service failed", "Reports", sites, xy, breakdown.failures),
     )
     return tag("div.city", figure, tag("div", *lists))
 

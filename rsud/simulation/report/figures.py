@@ -1,7 +1,7 @@
 """Numbers as a reader wants them."""
 
-from rsud.simulation.ledger import Score
 from rsud.simulation.results import GEOFENCE, RSUD, TIMETABLE
+from rsud.simulation.score import Score
 
 _UNITS = (86_400, "days"), (3_600, "h"), (60, "min")
 

@@ -7,14 +7,14 @@ from rsud import __version__
 from rsud.config.schema import Rsu
 from rsud.network.sites import Sites
 from rsud.numeric.arrays import Floats
-from rsud.simulation.ledger import Course, Score
 from rsud.simulation.report.charts import timeline
 from rsud.simulation.report.city import city
 from rsud.simulation.report.figures import counted, covered_share, duration, energy, is_poor
 from rsud.simulation.report.markup import key, tag
 from rsud.simulation.report.policies import policies
-from rsud.simulation.report.sentences import feed_timing, rivals_as_good
+from rsud.simulation.report.sentences import feed_timing, hearing, rivals_as_good
 from rsud.simulation.results import Results
+from rsud.simulation.score import Breakdown, Score
 
 _NOTHING_FROM_OUTSIDE = "default-src 'none'; style-src 'unsafe-inline'"
 _YEAR_S = 365.25 * 86_400
@@ -24,7 +24,7 @@ _LEAST_SAVING = 0.0005  # a smaller share would be shown as 0.0%
 
 def render(results: Results, feed_name: str) -> str:
     """The first run is told in full, and the others beside it."""
-    zone, (score, course) = results.zone, results.runs[0]
+    zone, (score, breakdown) = results.zone, results.runs[0]
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
@@ -39,10 +39,11 @@ def render(results: Results, feed_name: str) -> str:
         tag("header", tag("p", tag("b", "rsud"), " Energy report"), tag("p.note", " · ".join(facts))),
         _verdict(results),
         *(tag("p.notice.warning", tag("b", "Warning: "), words) for words in results.warnings.values()),
+        *(tag("p.notice", words) for words in hearing(results)),
         *(tag("p.notice.rival", words) for words in rivals_as_good(results)),
-        None if results.no_saving else _tiles(score, course, zone.sites),
+        None if results.no_saving else _tiles(score, breakdown, zone.sites),
         _section("time", "Over time", *_over_time(results)),
-        _section("map", "RSU by RSU", city(zone.sites, course)),
+        _section("map", "RSU by RSU", city(zone.sites, breakdown)),
         _section("policies", "Side by side", *policies(results)) if len(results.runs) > 1 else None,
         _section("basis", "What this rests on", tag("ul.basis", *(tag("li", x) for x in _basis(results)))),
         tag("footer.note", f"Simulated by rsud {__version__}. Nothing here was measured on an RSU."),
@@ -71,9 +72,9 @@ def _verdict(results: Results) -> Element:
     )
 
 
-def _tiles(score: Score, course: Course, sites: Sites) -> Element:
+def _tiles(score: Score, breakdown: Breakdown, sites: Sites) -> Element:
     always_on_kwh = float(sites.on_watts.sum()) * score.seconds / _JOULES_PER_KWH
-    saved_kwh, most_on = score.saved * always_on_kwh, course.rsus_on[course.settling :].max()
+    saved_kwh, most_on = score.saved * always_on_kwh, breakdown.rsus_on[breakdown.settling :].max()
     beyond = f"; {score.out_of_range:,} more were out of range" if score.out_of_range else ""
     missed = f"no RSU was awake for {score.uncovered_seconds:,} of {score.vehicle_seconds:,} vehicle-seconds"
     tiles = (
@@ -90,10 +91,10 @@ def _tiles(score: Score, course: Course, sites: Sites) -> Element:
 
 
 def _over_time(results: Results) -> list[Element]:
-    course, sites, period_s = results.runs[0][1], results.zone.sites, results.zone.config.control.period_s
+    breakdown, sites, period_s = results.runs[0][1], results.zone.sites, results.zone.config.control.period_s
 
     def chart(title: str, values: Floats, height: int, ceiling: float | None = None) -> Element:
-        drawn = timeline(f"{title} over time", values, period_s, course.settling, height, ceiling)
+        drawn = timeline(f"{title} over time", values, period_s, breakdown.settling, height, ceiling)
         return tag("figure", tag("figcaption", title), drawn)
 
     square = {"x": -8, "y": -6, "width": 16, "height": 12}
@@ -101,16 +102,16 @@ def _over_time(results: Results) -> list[Element]:
         (tag("path.line", d="M-8 0H8"), "rsud"),
         (tag("path.ceiling", d="M-9 0H9"), "Always on"),
         (tag("rect.saved", **square), "Asleep" if results.no_saving else "Saved"),
-        *[(tag("rect.settling", **square), "Start-up, not counted")] * (course.settling > 0),
+        *[(tag("rect.settling", **square), "Start-up, not counted")] * (breakdown.settling > 0),
     ]
     size, unit = (1000, "kW") if sites.on_watts.sum() >= 10_000 else (1, "W")
     return [
         key(*legend),
-        chart(f"Power, {unit}", course.watts / size, 190, float(sites.on_watts.sum()) / size),
-        chart("RSUs on", course.rsus_on, 130, len(sites)),
-        chart("Vehicles", course.vehicles, 80),
-        *([chart("Vehicles not covered", course.uncovered, 80)] if course.dark.counts.any() else []),
-        *([chart("Reports not served", course.unserved, 80)] if course.failures.counts.any() else []),
+        chart(f"Power, {unit}", breakdown.watts / size, 190, float(sites.on_watts.sum()) / size),
+        chart("RSUs on", breakdown.rsus_on, 130, len(sites)),
+        chart("Vehicles", breakdown.vehicles, 80),
+        *([chart("Vehicles not covered", breakdown.uncovered, 80)] if breakdown.dark.counts.any() else []),
+        *([chart("Reports not served", breakdown.unserved, 80)] if breakdown.failures.counts.any() else []),
     ]
 
 

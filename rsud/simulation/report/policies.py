@@ -2,12 +2,12 @@
 
 from xml.etree.ElementTree import Element
 
-from rsud.simulation.ledger import Score
 from rsud.simulation.report.charts import Axis, plot
 from rsud.simulation.report.figures import covered_share, is_poor, served_share, target_cell, target_share
 from rsud.simulation.report.markup import key, row, table, tag
 from rsud.simulation.report.sentences import settings
 from rsud.simulation.results import ALWAYS_ON, FIXED, GEOFENCE, PAPER, RSUD, TIMETABLE, Results
+from rsud.simulation.score import Score
 
 Spot = tuple[float, float, float]  # on a chart: per cent across, pixels down, and half its width
 

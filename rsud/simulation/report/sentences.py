@@ -1,8 +1,8 @@
 """What the table's footer and the report both say."""
 
-from rsud.simulation.ledger import Score
 from rsud.simulation.report.figures import amount, covered_share, served_share, target_share
 from rsud.simulation.results import Results
+from rsud.simulation.score import Score
 
 
 def feed_timing(results: Results) -> str:
@@ -11,6 +11,19 @@ def feed_timing(results: Results) -> str:
         return "How often a vehicle reports is unknown."
     delay = "of unknown age" if delay_s is None else f"{amount(delay_s)} s old"
     return f"A vehicle reports about every {amount(interval_s)} s, and its fix is {delay} on arrival."
+
+
+def hearing(results: Results) -> list[str]:
+    """What it means that reports came only through the RSUs, if they did."""
+    if results.heard_by != "rsus":
+        return []
+    own = results.scores[0]
+    sentence = "Reports arrived only where an awake RSU could hear them."
+    if own.claimed is not None:
+        sentence += (
+            f" rsud's own audit would claim {own.claimed:.1%} covered, and the truth is {covered_share(own)}."
+        )
+    return [sentence]
 
 
 def run_name(results: Results, score: Score) -> str:

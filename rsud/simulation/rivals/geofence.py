@@ -14,18 +14,21 @@ from numpy.typing import NDArray
 from rsud.network.coverage import Coverage
 from rsud.network.sites import Sites
 from rsud.numeric.arrays import Flags, Floats
-from rsud.simulation.ledger import SENDING_S
+from rsud.numeric.portable import exp
+from rsud.simulation.channel import SENDING_S
 from rsud.simulation.rivals.cover import cheapest_sets, switched_watts
 from rsud.simulation.rivals.history import RADII, History
 
 # The last keeps an RSU on for good, so some setting covers all that its RSUs reach.
-IDLE_S = np.append(np.unique(np.round(np.append(0, np.geomspace(1, 14_400, 100)))), np.inf)
+IDLE_S = np.append(np.unique(np.round(np.append(0, exp(np.linspace(0, math.log(14_400), 100))))), np.inf)
 # Sets of RSUs to try. Each leaves out rare places, worth this share of the allowed misses.
 _LEFT_OUT = 0.0, 0.25, 0.5, 0.75, 1.0
 
 
 @dataclass(frozen=True)
 class Setting:
+    """What a geofence is tuned to."""
+
     radius: float  # as a multiple of each RSU's range
     idle_s: float
     used: Flags  # the other RSUs stay off
@@ -88,7 +91,7 @@ def cheapest_geofences(history: History, targets: list[float]) -> list[Setting]:
                 count += np.bincount(least, minlength=len(count))
         for count, used in zip(counts, subsets, strict=True):
             covered = 1 - (len(step) - np.cumsum(count[:-1])) / max(1, len(step))
-            energy = watts[used] @ by_idle_time.on_share[used]
+            energy = (watts[used, None] * by_idle_time.on_share[used]).sum(axis=0)
             for n, target in enumerate(targets):
                 idle = np.searchsorted(covered, target - 1e-12)
                 if idle < len(IDLE_S) and energy[idle] < best[n].watts:

@@ -6,11 +6,11 @@ from array import array
 import numpy as np
 from numpy.typing import NDArray
 
-from rsud.control.tracking.paths import Visits
 from rsud.network.coverage import Coverage, Links
 from rsud.network.sites import Sites
 from rsud.numeric.arrays import Floats, Ints
 from rsud.simulation.rivals.places import Places
+from rsud.simulation.truth import Visits
 
 # The geofence's radii, as multiples of an RSU's range.
 RADII = np.array([0.5, 0.7, 0.85, 1, 1.05, 1.1, 1.15, 1.2, 1.3, 1.4, 1.5, 1.7, 2, 2.3, 2.7, 3.2, 4, 5, 7, 10])
@@ -23,6 +23,8 @@ def hour_of_day(t: Floats | Ints | float) -> Ints:
 
 
 class History:
+    """When fixes came from near each RSU, and which RSUs reached each vehicle-second."""
+
     def __init__(self, sites: Sites, coverage: Coverage, period_s: float) -> None:
         self.sites, self.period_s, self.places = sites, period_s, Places(coverage)
         self._fences = Coverage(sites.circles(RADII[-1]))

@@ -11,10 +11,12 @@ from rsud.simulation.rivals.history import History, hour_of_day
 
 @dataclass(frozen=True)
 class Timetable:
+    """Plays the sets."""
+
     sets: Flags  # by hour of the day and RSU
     lead_s: Floats  # each RSU is woken this long before its hour
 
-    def is_on(self, now: float) -> Flags:
+    def is_on(self, now: float, _fixes: Floats) -> Flags:
         soon: Flags = self.sets[hour_of_day(now + self.lead_s), np.arange(len(self.lead_s))]
         present: Flags = self.sets[hour_of_day(now)]
         return present | soon

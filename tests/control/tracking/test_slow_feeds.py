@@ -113,8 +113,8 @@ def test_a_configured_time_is_named_if_the_feed_is_slower(tmp_path, key, every, 
     for _ in range(4):
         bench.step(bus=0)
         bench.step(every - 1)
-    assert list(bench.controller.observer.warnings()) == [f"control.{key}"] * is_named
-    assert bench.controller.observer.feed == {"interval_s": every, "delay_s": 0}
+    assert list(bench.view.warnings) == [f"control.{key}"] * is_named
+    assert bench.view.feed == {"interval_s": every, "delay_s": 0}
 
 
 def test_the_audit_counts_the_seconds_between_reports(tmp_path):
@@ -124,7 +124,7 @@ def test_the_audit_counts_the_seconds_between_reports(tmp_path):
         awake.append("a" in bench.on)
         bench.step(**{"bus": noise.random()} if second % 20 == 0 else {})
     assert 0.2 < sum(awake[:381]) / 381 < 0.5
-    assert bench.controller.audit.summary["hour"] == pytest.approx(sum(awake[:381]) / 381, abs=0.01)
+    assert bench.view.covered["hour"] == pytest.approx(sum(awake[:381]) / 381, abs=0.01)
     bench.step(3700)
-    assert bench.controller.audit.summary["hour"] is None
-    assert bench.controller.audit.summary["day"] == pytest.approx(sum(awake[:391]) / 391, abs=0.01)
+    assert bench.view.covered["hour"] is None
+    assert bench.view.covered["day"] == pytest.approx(sum(awake[:391]) / 391, abs=0.01)

@@ -5,13 +5,12 @@ import math
 
 import pytest
 
-from rsud.control.tracking.tracks import Tracks
 from rsud.feeds.message import Message
 from rsud.network.zone import load_zone
 from rsud.simulation.play import simulate
 from rsud.telemetry.inbox import Inbox
 from tests.rig import ROOT, place, write_config
-from tests.telemetry.messages import OWN, T, configured
+from tests.telemetry.messages import OWN, T, configured, new_tracks
 
 WILD = {"lat": 64.1165, "lon": 27.0853}
 
@@ -25,14 +24,14 @@ class Road:
 
     def __init__(self):
         self.inbox, self.now = Inbox(configured()), 0
-        self.tracks = Tracks(5, 3, self.inbox.refused)
+        self.tracks = new_tracks(5, 3)
 
     def second(self, *reports):
         """Metres east of the oldest vehicle after these reports; None if there is none."""
         self.now += 1
         self.inbox.receive([(OWN + "car", json.dumps(report).encode()) for report in reports], self.now)
         self.tracks.expire(self.now)
-        self.tracks.update(self.inbox.take())
+        self.tracks.update(self.inbox.take(), 0.0, self.inbox.refused)
         slots = self.tracks.present()
         return round((self.tracks.table["lon"][slots[0]] - 8) / (place(1)[1] - 8)) if len(slots) else None
 

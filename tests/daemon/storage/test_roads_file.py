@@ -4,15 +4,15 @@ from pathlib import Path
 
 import pytest
 
-from rsud.control.demand.road_map.stored import read_learnt
+from rsud.control.roads_file import read_roads
 from tests.rig import wait_for
 
 
 def test_a_roads_file_of_version_1_opens_whole():
     """Two vehicles drove 190 m east. Files with these bytes exist, so never change the sample."""
-    learnt = read_learnt(Path(__file__).with_name("roads-version-1.bin"))
+    learnt = read_roads(Path(__file__).with_name("roads-version-1.bin")).road_map()
     lanes = learnt.roads.used
-    assert (learnt.plane.lat, learnt.plane.lon) == pytest.approx((47, 8.007912))
+    assert (learnt.origin.lat, learnt.origin.lon) == pytest.approx((47, 8.007912))
     assert lanes["passages"].tolist() == [2] * 7
     assert lanes["metres"].sum() == pytest.approx(2 * 190)
     assert lanes["exit"][:6, 0].tolist() == [1, 2, 3, 4, 5, 6]

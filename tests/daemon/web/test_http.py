@@ -10,6 +10,7 @@ import pytest
 from rsud.config.schema import Http
 from rsud.daemon.web.server import serving
 from rsud.errors import RunError
+from rsud.system.clock import Clock
 from tests.daemon.web.parts import Served, get, shows
 from tests.rig import free_port, wait_for
 
@@ -21,14 +22,14 @@ def listeners():
 
 def test_it_is_off_unless_configured_and_then_on_loopback():
     before, port = listeners(), free_port()
-    with serving(Http(), lambda: None):
+    with serving(Http(), Clock(), lambda: None):
         assert listeners() == before
-    with serving(Http(port=port), lambda: None):
+    with serving(Http(port=port), Clock(), lambda: None):
         assert listeners() - before == {("127.0.0.1", port)}
 
 
 def test_it_serves_its_own_files_to_its_own_name_and_takes_nothing():
-    with serving(Http(port=(port := free_port())), lambda: None):
+    with serving(Http(port=(port := free_port())), Clock(), lambda: None):
         response, body = get(port, "/")
         assert b"<title>rsud" in body
         assert "default-src 'self'" in response.getheader("Content-Security-Policy")
@@ -39,12 +40,12 @@ def test_it_serves_its_own_files_to_its_own_name_and_takes_nothing():
 
 
 def test_the_map_can_be_left_out():
-    with serving(Http(port=(port := free_port()), map=False), lambda: None):
+    with serving(Http(port=(port := free_port()), map=False), Clock(), lambda: None):
         assert [get(port, path)[0].status for path in ("/", "/live.json", "/healthz")] == [404, 404, 503]
 
 
 def test_before_the_first_cycle_the_page_waits(browser):
-    with serving(Http(port=(port := free_port())), lambda: None):
+    with serving(Http(port=(port := free_port())), Clock(), lambda: None):
         browser.open(f"http://127.0.0.1:{port}/")
         shows(browser, status="Waiting")
         browser.click(300, 300)
@@ -93,6 +94,6 @@ def test_a_port_that_is_taken_is_named():
         port = other.getsockname()[1]
         with (
             pytest.raises(RunError, match=f"{port}.*change http.port"),
-            serving(Http(port=port), lambda: None),
+            serving(Http(port=port), Clock(), lambda: None),
         ):
             pass

@@ -4,7 +4,6 @@ from collections import Counter
 
 import pytest
 
-from rsud.control.tracking.tracks import Tracks
 from rsud.feeds.judging import believed_reports
 from rsud.feeds.message import Message
 from rsud.telemetry.decoder import Decoder
@@ -42,9 +41,9 @@ def test_a_late_message_does_not_shift_those_after_it(make):
     ("offset", "age"), [(T - 100, 20), (0, 0)], ids=["Unix time", "a clock with no date"]
 )
 def test_the_stamp_tells_the_age(make, offset, age):
-    inbox, tracks = Inbox(configured(telemetry=V2X)), Tracks(None, 10, Counter())
-    inbox.unix_offset = tracks.unix_offset = offset
-    tracks.update(list(cycle(inbox, [(100, "v2x", make(t=T - 20))]).values()))
+    inbox, tracks = Inbox(configured(telemetry=V2X)), m.new_tracks(None, 10)
+    inbox.unix_offset = offset
+    tracks.update(list(cycle(inbox, [(100, "v2x", make(t=T - 20))]).values()), offset, Counter())
     assert tracks.table["most_delay"][tracks.present()] == pytest.approx([age])
 
 

@@ -8,15 +8,28 @@ const MODES = {
   silent: ["No telemetry", "No telemetry is arriving, so every RSU is on."],
   paused: ["Paused", "An operator has paused the daemon, so every RSU is on."],
 };
+// The controller's own reasons, in its order of precedence.
 const WHY = {
-  fault: "It reports a fault, or has stopped confirming. Vehicles are routed around it.",
-  all_on: "Every RSU is on at the moment.",
-  pinned: "An operator has pinned it.",
-  not_needed: "No vehicle needs it.",
+  hands_off: "An operator has ordered it to be left alone.",
+  paused: "An operator has paused the daemon, so every RSU is on.",
+  silence: "No telemetry is arriving, so every RSU is on.",
+  listening: "Every RSU is on until the vehicles have had time to report.",
   always_on: "The sites file keeps it always on.",
+  pinned: "An operator has pinned it.",
+  fault: "It reports a fault, or has stopped confirming. Vehicles are routed around it.",
+  required: "A vehicle may come near it, and no neighbour may stand in for it.",
+  target_out_of_reach: "The coverage target is out of reach, so every usable RSU is on.",
   busy_road: "Its roads are busy enough for it to stay on.",
   serving: "It is on for the vehicles that it serves.",
-  ready: "A vehicle may soon need it, or it was woken a moment ago.",
+  service: "The throughput or capacity that it adds is worth its power.",
+  approaching: "A vehicle may soon need it.",
+  new_trips: "Trips begin here, and it could not be woken in time for them.",
+  risk: "It is a reserve for vehicles whose position is in doubt.",
+  wake_limit: "It has no wake left under its daily limit, so it may not sleep.",
+  min_on: "It was woken a moment ago.",
+  sparing_wakes: "Its pauses are too short to spend one of its limited wakes on.",
+  queued: "It goes to sleep in a moment, as many others are doing so now.",
+  not_needed: "No vehicle needs it.",
 };
 const REASONS = { approaching: "vehicle nearing", service: "better service" };
 

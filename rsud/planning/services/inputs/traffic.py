@@ -10,7 +10,7 @@ import numpy as np
 
 from rsud.config import Config
 from rsud.config.schema import Table, Tables
-from rsud.control.tracking.absence import SLOWEST_USUAL_S
+from rsud.control.parameters import Pacing
 from rsud.errors import InputError
 from rsud.feeds.judging import believed_reports
 from rsud.feeds.reader import read_feed
@@ -66,7 +66,7 @@ def _columns(path: Path, aliases: Aliases, required: Sequence[str], settings: Se
 def read_traffic(path: Path, catalog: Catalog, config: Config) -> Demand:
     """A point in each cell, amid its reports. Each report counts for the time since its vehicle's last."""
     refused, period_s, classes = Counter[str](), config.control.period_s, Services(config.services)
-    timeout_s, demands = config.control.vehicle_timeout_s or SLOWEST_USUAL_S, classes.demand.tolist()
+    timeout_s, demands = config.control.vehicle_timeout_s or Pacing().slowest_usual_s, classes.demand.tolist()
     cells: dict[_CellKey, _Cell] = {}
     last: dict[str | None, Report] = {}
     census, began, now = _Census(), math.nan, math.nan

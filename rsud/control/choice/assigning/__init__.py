@@ -1,1 +1,0 @@
-"""Which awake RSU each vehicle uses, and who has been told so."""

@@ -1,1 +1,0 @@
-"""The road map that the vehicles draw, and the file that keeps it."""

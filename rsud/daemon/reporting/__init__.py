@@ -1,1 +1,0 @@
-"""What the daemon says of itself: the log, the status, and the snapshot for viewers."""
