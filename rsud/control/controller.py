@@ -151,10 +151,12 @@ class Controller:
         gamma = self._gamma
         last = self._answered
         self._answered = None
+        self._tick = _Tick(now, gamma, None, None)
+        if self._feed_mode is Mode.SILENT:  # which says nothing about the traffic
+            return None
         # Also while every RSU is on, so that the first choice knows the usual traffic.
         forecast = self._demand.forecast(self._fleet, self._tracks.pace, rsus.table, now)
         if self._mode is not Mode.RUNNING:
-            self._tick = _Tick(now, gamma, None, None)
             return None
         if last and last.choice and still_holds(last.choice, forecast, rsus.table, gamma):
             self._tick = _Tick(now, gamma, last.choice, last.answer)

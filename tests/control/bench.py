@@ -76,3 +76,14 @@ class Bench:
             decision = self.controller.finish(answer(engine, self.controller.prepare(self.now)))
             self.carry_out(decision)
         return decision.figures
+
+    def stream(self, seconds, east=0):
+        """Thirty vehicles drive to and fro around this place. Returns the figures."""
+        for _ in range(seconds):
+            figures = self.step(
+                **{
+                    f"v{n}": {"east": east + abs((self.now + n) * 5 % 200 - 100), "speed": None}
+                    for n in range(30)
+                }
+            )
+        return figures

@@ -151,3 +151,11 @@ def test_a_large_zone_goes_to_sleep_over_several_ticks(tmp_path):
     bench = Bench(tmp_path, {f"r{n}": {"east": n % 25 * 700, "north": n // 25 * 700} for n in range(500)})
     switches = [bench.step(car=0)["switches"] for _ in range(12)]
     assert [count for count in switches if count] == [300, 199]
+
+
+def test_a_silent_feed_does_not_make_a_busy_road_quiet(tmp_path):
+    bench = Bench(tmp_path, cost={"gamma": 0}, forecast={"memory_s": 100})
+    bench.stream(30)
+    assert bench.step(400, is_heard=False)["mode"] == "silent"
+    assert bench.stream(8)["mode"] == "running"
+    assert bench.decision.reasons[0] == "busy_road"

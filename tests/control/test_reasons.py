@@ -75,7 +75,7 @@ def until_woken(bench, vehicles_at):
 
 def busy_road(folder):
     bench = road(folder)
-    bench.step(30, **{f"v{n}": {"east": 3000 + n, "speed": 5, "heading": 90} for n in range(30)})
+    bench.stream(30, east=3000)
     return bench
 
 
