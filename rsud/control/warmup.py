@@ -30,8 +30,8 @@ def warm_up() -> None:
     engine = Engine()
     controller.all_on("start", 0.0)
     for now in np.arange(1.0, 30.0).tolist():
-        crowd = range(1 if now < 20 else 30)  # in the end, enough for a steady road
-        reports = [Report(1.0, 1.0, id=str(n), received=now) for n in crowd]
+        crowd = range(1 if now < 15 else 30)  # in the end, enough for a steady road
+        reports = [Report(1.0 + now / 20_000, 1.0, id=str(n), received=now) for n in crowd]
         controller.hear(Heard(reports, now, 0.0), Counter())
         if job := controller.prepare(now):
             job.budget.iterations = 2
