@@ -90,6 +90,8 @@ class Judge:
         elif event == "writes_state":
             assert process not in self._standing_by, f"standby: {process} writes the state file"
             self.orders.saved(process)
+        elif event == "all_on" and process is self.town.bridge and fields["reason"] == "stop":
+            self._note("bridge stops", True)  # it reports only those that it still has to wake
         elif event == "status_unheard":
             assert self._since(("cut", process)) < 2, f"no false alarm: {process} logged {event}"
         elif event == "rsu_fault":
@@ -172,7 +174,7 @@ class Judge:
 
     def _check_alarm(self, process, rsu):
         unsure_s = max(SETTLE_S, self.town.control.get("confirm_s") or 0) + rsu.wake_s + POLL_S
-        causes = "bridge away", "commands lost", "rivals", ("cut", process)
+        causes = "bridge away", "bridge stops", "commands lost", "rivals", ("cut", process)
         quiet_s = min(self._sound_s(rsu), *map(self._since, causes))
         assert quiet_s < unsure_s, f"no false alarm: {process} calls {rsu.name} faulty"
 

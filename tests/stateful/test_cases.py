@@ -118,3 +118,13 @@ def test_a_vehicle_that_can_wait_on_a_draining_rsu_takes_no_other_vehicles_place
         town.order("pin", "c", "off")
         town.wait(3)
         assert [car.rsu for car in town.road.vehicles.values()][:2] == ["b", "c"]
+
+
+def test_an_rsu_goes_unconfirmed_while_a_stopping_bridge_wakes_a_slow_one():
+    """The daemon is right to call it faulty, although the bridge has not yet ended."""
+    with settled(wake_s={"f": 7}, confirm_s=4) as town:
+        town.wait(20)
+        town.end("bridge", "stop")
+        town.wait(6)
+        assert town.bridge.is_alive
+        assert town.judge.seen["rsu_fault"] == 1
