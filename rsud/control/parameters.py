@@ -1,7 +1,7 @@
 """The controller's tuned numbers, in a frozen struct for each stage. A `World` hands them to the stages.
 
-A number is *tuned* if another value could have been chosen, and a benchmark or a feed would tell which is
-better. Sizes of tables, limits that the manual states and margins for rounding stand beside their code.
+These are the ones that bear on coverage or energy, and that another feed or town might have set otherwise.
+Sizes of tables, how often things are done, the manual's limits and small thresholds stand beside their code.
 """
 
 from typing import NamedTuple
