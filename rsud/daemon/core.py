@@ -161,6 +161,8 @@ class Core:
 
     def disconnected(self) -> None:
         self.connection = None
+        # The next cycle may be hours away, when a fault that was just heard would be a false alarm.
+        self.journal.note_faults(self._controller.view(self.clock.now()))
 
     def receive(self, messages: list[Received]) -> None:
         own_telemetry = self.topics.telemetry("")

@@ -81,7 +81,7 @@ class Journal:
         self._watts.append(cycle["watts"])
         self._note_feed(view, now)
         self._note_target(view)
-        self._note_faults(view)
+        self.note_faults(view)
         show_status(self._status_line(cycle, view))
         self.picture = Picture(
             taken=now,
@@ -170,7 +170,7 @@ class Journal:
             log.info("target_in_reach")
         self._is_target_out_of_reach = bool(trouble)
 
-    def _note_faults(self, view: View) -> None:
+    def note_faults(self, view: View) -> None:
         sites = view.zone.sites
         faulty = set(compress(sites.ids, view.faulty.tolist()))
         for rsu in faulty - self._faulty:

@@ -1,6 +1,7 @@
 """Orders of events that once broke a rule. The judge watches these as it does the random ones."""
 
 from tests.stateful.events import JudgedTown, Site
+from tests.stateful.road import TOPICS
 from tests.town.clock import START
 
 SITES = {"a": Site(), "f": Site()}
@@ -128,3 +129,15 @@ def test_an_rsu_goes_unconfirmed_while_a_stopping_bridge_wakes_a_slow_one():
         town.wait(6)
         assert town.bridge.is_alive
         assert town.judge.seen["rsu_fault"] == 1
+
+
+def test_a_fault_that_is_heard_just_before_the_broker_goes_is_logged_then_and_not_much_later():
+    """The next cycle may come only after a takeover, when the RSU has long been repaired."""
+    with settled() as town:
+        town.wait(0.1)
+        town.break_rsu("f", "reports_fault")
+        town.broker.publish(TOPICS.state("f"), b'{"state": "fault"}')
+        town.wait(0.1)
+        town.outage(30, keeps="nothing")
+        town.wait(0.5)
+        assert town.judge.seen["rsu_fault"] == 2  # the bridge's, and the daemon's
