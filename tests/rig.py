@@ -197,9 +197,10 @@ class Client(Witness):
 
 
 class Traffic:
-    """Reports each of `vehicles` (an id, and metres east) ten times a second."""
+    """Reports each of `vehicles` (an id, and metres east) ten times a second, or has a `gateway` do so."""
 
-    def __init__(self, client, **vehicles):
+    def __init__(self, client, gateway=None, **vehicles):
+        self.gateway = gateway
         self.client, self.vehicles, self._stop = client, vehicles, threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
@@ -208,7 +209,8 @@ class Traffic:
         while not self._stop.wait(0.1):
             for name, east in list(self.vehicles.items()):
                 lat, lon = place(east)
-                self.client.publish(f"/telemetry/{name}", {"lat": lat, "lon": lon, "speed": 0})
+                report = {"lat": lat, "lon": lon, "speed": 0} | ({"id": name} if self.gateway else {})
+                self.client.publish(f"/telemetry/{self.gateway or name}", report)
 
     def close(self):
         self._stop.set()

@@ -264,7 +264,7 @@ def test_a_whole_zone_runs_and_no_vehicle_reports_for_another(rig, broker):
     assert "c" not in {payload["rsu"] for payload in operator.payloads("/bus/assignment")}
 
     orders = write_config(rig.folder / "operator", mqtt=broker.by_password("operator"))
-    rig.traffic(gateway, bus=1200)  # or it may have left before the command has started
+    rig.traffic(gateway, gateway="gateway", bus=1200)  # or it may leave before the command has started
     # Both go through the broker. On a busy machine the bus may have been away for a moment.
     wait_for(lambda: "2 of 4" in rsud("status", "--config", orders).stdout)
     rsud("ctl", "pause", "--config", orders)
