@@ -49,6 +49,7 @@ class Judge:
     def published(self, sender, topic, message):
         if topic == TOPICS.status:
             self.status = message
+            self._note("trouble", message["state"] != "online")  # a late will can fall between two looks
         elif topic == TOPICS.reply:
             self.orders.check_reply(sender, message)
         elif topic == TOPICS.cycle:
