@@ -18,6 +18,8 @@ from rsud.files.packed import is_zip, members, open_zip
 from rsud.files.text import gunzipped, open_bytes
 from rsud.tables import Reading, is_workbook
 
+_MOST_TOPICS = 100_000
+
 
 def read_feed(
     path: Path,
@@ -109,8 +111,11 @@ def _telemetry(messages: Iterable[Message], config: Config, skipped: Counter[str
     """Leave out rsud's own output, and move another zone's telemetry into this one."""
     own = topics.Topics(config.zone)
     prefix = own.telemetry("")
+    plain_topics: set[str] = set()  # that have passed unchanged
     for message in messages:
-        topic = message.topic
+        if (topic := message.topic) in plain_topics:
+            yield message
+            continue
         if not topics.is_publishable(topic):
             skipped["bad_topic"] += 1
             continue
@@ -121,4 +126,6 @@ def _telemetry(messages: Iterable[Message], config: Config, skipped: Counter[str
             sender = topics.sender(topic)
             if sender is not None and not any(topics.matches(each.topic, topic) for each in config.telemetry):
                 message = message._replace(topic=own.telemetry(sender))
+        if message.topic == topic and len(plain_topics) < _MOST_TOPICS:
+            plain_topics.add(topic)
         yield message

@@ -55,6 +55,10 @@ def read_mosquitto(text: TextIO, skipped: Counter[str]) -> Iterator[Message]:
         yield from messages_of(map(float, times), topics, map(str.encode, payloads))
     further_lines = iter(partial(text.readline, 2 * LARGEST_PAYLOAD), "")
     for first, *rest in _entries(itertools.chain(io.StringIO(unread, newline=""), further_lines)):
+        if has_times and not rest and (usual := _USUAL_LINES(first)):
+            time_text, topic, payload = usual[0]
+            yield Message(float(time_text), topic, payload.encode())
+            continue
         time = _TIME.match(first) if has_times is not False else None
         line = first[time.end() :] if time else first
         found = _PAYLOAD_START.search(line)

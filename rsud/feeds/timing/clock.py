@@ -40,7 +40,9 @@ def _never_running_back(messages: Iterable[Message]) -> Iterator[Message]:
     """A short step back waits at the latest time. After a long one, all later times are shifted to go on."""
     now, shift = -math.inf, 0.0
     for message in messages:
-        if math.isfinite(t := message.t + shift):
+        if not shift and now <= message.t < math.inf:  # nearly always
+            now = message.t
+        elif math.isfinite(t := message.t + shift):
             if t < now - _SET_BACK_S:
                 shift += now - t
             now = max(now, t)

@@ -2,6 +2,7 @@
 
 import io
 from collections import Counter
+from unittest.mock import patch
 
 import pytest
 
@@ -25,7 +26,7 @@ ODDITIES = {
 
 
 class Pipe(io.StringIO):
-    """It is read line by line, with every care."""
+    """It is read line by line."""
 
     def seekable(self):
         return False
@@ -36,15 +37,21 @@ def read(kind, lines):
     return list(read_mosquitto(kind("".join(lines), newline=""), skipped)), skipped
 
 
-def test_usual_lines_take_the_short_cut(monkeypatch):
+def read_with_care(lines):
+    with patch.object(mosquitto, "_USUAL_LINES", lambda text: []):
+        return read(Pipe, lines)
+
+
+@pytest.mark.parametrize(("kind", "careful"), [(io.StringIO, 0), (Pipe, 1)])
+def test_usual_lines_take_the_short_cut(monkeypatch, kind, careful):
     with_care, real = [], mosquitto._payload
     monkeypatch.setattr(mosquitto, "_payload", lambda text: with_care.append(text) or real(text))
-    assert len(read(io.StringIO, USUAL)[0]) == len(USUAL) > 2 * PER_BLOCK
-    assert len(with_care) == 1
+    assert len(read(kind, USUAL)[0]) == len(USUAL) > 2 * PER_BLOCK
+    assert len(with_care) == careful
 
 
 @pytest.mark.parametrize("oddity", ODDITIES)
-def test_an_odd_line_near_the_edge_of_a_block_is_read_as_from_a_pipe(oddity):
+def test_an_odd_line_near_the_edge_of_a_block_is_read_as_with_every_care(oddity):
     for n in (
         0,
         *range(PER_BLOCK - 2, PER_BLOCK + 4),
@@ -52,7 +59,7 @@ def test_an_odd_line_near_the_edge_of_a_block_is_read_as_from_a_pipe(oddity):
         len(USUAL) - 1,
     ):
         lines = [*USUAL[:n], ODDITIES[oddity](USUAL[n]), *USUAL[n + 1 :]]
-        assert read(io.StringIO, lines) == read(Pipe, lines), n
+        assert read(io.StringIO, lines) == read(Pipe, lines) == read_with_care(lines), n
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n"])
@@ -62,5 +69,5 @@ def test_a_file_that_ends_near_the_edge_of_a_block_is_read_whole(ending, is_ende
     for count in range(edge - 1, edge + 4):
         lines = [ending.join(line[:-1] for line in USUAL[:count]), ending * is_ended]
         messages, skipped = read(io.StringIO, lines)
-        assert (messages, skipped) == read(Pipe, lines)
+        assert (messages, skipped) == read_with_care(lines)
         assert len(messages) == count
