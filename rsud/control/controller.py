@@ -50,7 +50,7 @@ class Controller:
         self._orders = holds.Orders()
         self._rsus = Roadside(world, is_saved)
         self._audit = Audit(len(world.sites))
-        self._miss_price = MissPrice(world.parameters.steering)
+        self._miss_price = MissPrice(world)
         self._demand = Demand(world, roads.road_map() if roads else None)
         self._mode = Mode.LISTENING
         self._feed_mode = Mode.LISTENING  # which a pause hides
@@ -126,6 +126,7 @@ class Controller:
         self._fleet = NO_FLEET
         self._rsus.reload(world)
         self._audit.renumber(old_place)
+        self._miss_price.configure(world, self._miss_price.debt)
         assignment.renumber_rsus(self._tracks, old.sites.places_in(world.sites))
         self._tracks.configure(world.control, world.services.index)
         if is_new:
@@ -162,9 +163,7 @@ class Controller:
             self._tick = _Tick(now, gamma, last.choice, last.answer)
             return None
         load = assignment.load_on_rsus(world, self._tracks) if world.sites.capacitated else None
-        situation = Situation(
-            now, self._seq, gamma, self._miss_price.price(world), self._fleet, rsus.table, load
-        )
+        situation = Situation(now, self._seq, gamma, self._miss_price.watts, self._fleet, rsus.table, load)
         choice = pose(world, self._demand, forecast, situation)
         self._tick = _Tick(now, gamma, choice, None)
         return choice.job
@@ -215,7 +214,7 @@ class Controller:
             feed={"interval_s": pace.interval_s, "delay_s": pace.delay_s},
             covered=self._audit.covered,
             audited=self._audit.total.copy(),
-            warnings=pace.warnings() | rsus.warnings() | self._miss_price.warnings(world, pace),
+            warnings=pace.warnings() | rsus.warnings() | self._miss_price.warnings(pace),
             reasons=holds.reason_names(rsus),
             is_on=rsus.table["is_on"].copy(),
             awake=rsus.table["is_awake"].copy(),
@@ -244,7 +243,7 @@ class Controller:
         if snapshot.orders:
             self._orders = holds.Orders.restored(snapshot.orders, now - age_s)
         if snapshot.misses:
-            self._miss_price.debt = copy.copy(snapshot.misses)
+            self._miss_price.configure(self._world, copy.copy(snapshot.misses))
         for rsu, wakes in snapshot.wakes.items():
             if (site := self._world.sites.index.get(rsu)) is not None:
                 wear.restore_wakes(self._rsus.table[site], wakes, age_s)
@@ -297,7 +296,7 @@ class Controller:
 
     def _resolve_holds(self, now: float) -> None:
         world = self._world
-        is_out_of_reach = self._miss_price.is_out_of_reach(world)
+        is_out_of_reach = self._miss_price.is_out_of_reach
         holds.resolve_holds(
             world, self._rsus, self._orders, self._mode, now, self._fleet.vehicles, is_out_of_reach
         )

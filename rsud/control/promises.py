@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rsud.control.messages import Debt
-from rsud.control.parameters import Steering
 from rsud.control.tracking.pace import Pace
 from rsud.control.tracking.track import LONGEST_DELAY_S, LONGEST_GAP_S
 from rsud.control.world import World
@@ -143,25 +142,34 @@ def _judge(
 class MissPrice:
     """The price of a vehicle in the dark: first_miss / (1 - target) * e^steps, times an RSU's saving."""
 
-    def __init__(self, steering: Steering) -> None:
-        self.steering = steering
-        self.debt = Debt()
+    watts: float
+    is_out_of_reach: bool  # no price is high enough
+
+    def __init__(self, world: World) -> None:
         self._missed = self._unavoidable = 0.0  # of the last hour or so
+        self.configure(world, Debt())
 
-    def price(self, world: World) -> float:
-        """In watts."""
+    def configure(self, world: World, debt: Debt) -> None:
+        self._world = world
+        self.steering = world.parameters.steering
+        self.debt = debt
+        self._set_price()
+
+    def _set_price(self) -> None:
+        world = self._world
         if (target := world.control.coverage_target) is None:
-            return world.parameters.choosing.heard_miss * world.saving
+            self.watts = world.parameters.choosing.heard_miss * world.saving
+            self.is_out_of_reach = False
+            return
+        steps = self._steps(target)
         first = self.steering.first_miss / max(1 - target, 1e-6)
-        return max(first * math.exp(self._steps(target)), self.steering.cheapest) * world.saving
+        self.watts = max(first * math.exp(steps), self.steering.cheapest) * world.saving
+        # The debt can rise a step further, or every RSU would flap.
+        self.is_out_of_reach = target == 1 or steps > self.steering.dearest - 1
 
-    def is_out_of_reach(self, world: World) -> bool:
-        """Whether no price is high enough. The debt can rise a step further, or every RSU would flap."""
-        target = world.control.coverage_target
-        return target is not None and (target == 1 or self._steps(target) > self.steering.dearest - 1)
-
-    def warnings(self, world: World, pace: Pace) -> dict[str, str]:
-        if not self.is_out_of_reach(world):
+    def warnings(self, pace: Pace) -> dict[str, str]:
+        world = self._world
+        if not self.is_out_of_reach:
             return {}
         if self._unavoidable > self._missed / 2:
             cause = "most misses are where every RSU is faulty or pinned off"
@@ -194,6 +202,7 @@ class MissPrice:
         debt.settled = min(max(debt.settled, cheapest), steering.dearest - 2)
         most_credit = (debt.settled - cheapest) * step * steering.credit_patience
         debt.misses = min(max(debt.misses, -most_credit), (steering.dearest - debt.settled) * step)
+        self._set_price()
 
     def _misses_per_step(self, target: float) -> float:
         """At first they are fewer, as the first price is a guess."""

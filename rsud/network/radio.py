@@ -68,14 +68,15 @@ class Services:
     def link_costs(self, links: "Links", service: Ints, gamma: float, link_watts: float) -> Floats:
         """The paper's cost of each link, in watts. `service` has the class of each row."""
         if not gamma:
-            return np.full(len(links.site), float(link_watts))
+            return np.zeros(len(links.site)) + link_watts
         at = np.repeat(service, links.counts) * (_STEPS + 1) + (links.reach * _STEPS).astype(np.int64)
         return gamma * self._shortfall[at] + link_watts
 
-    def unserved_price(self, service: Ints, dearest: float) -> Floats:
-        """The price of leaving a vehicle out under capacities.
+    def price_of_no_room(self, links: "Links", service: Ints, opening: Floats, cost: Floats) -> Floats:
+        """A problem's `unserved_price` for each vehicle under capacities, from its other costs.
 
         It is far above the dearest service, and tenfold for each rank of priority.
         """
         units = np.maximum(self.demand / self.demand[self.demand > 0].min(initial=1), 1)
-        return (4 * dearest * units * self._by_priority)[service]  # type: ignore[no-any-return]
+        dearest = opening.max() + cost.max(initial=0) + 1
+        return np.where(links.counts > 0, (4 * dearest * units * self._by_priority)[service], np.inf)

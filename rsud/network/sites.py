@@ -114,7 +114,7 @@ class Sites:
         return replace(self, range_m=self.range_m * times, shapes={})
 
     def watts(self, is_on: Flags) -> float:
-        return float(self._asleep_watts + self.saving_watts[is_on].sum())
+        return float(self._asleep_watts + sum(self.saving_watts[is_on].tolist()))
 
     def records(self) -> list[dict[str, object]]:
         columns = [self.ids, *(getattr(self, name).tolist() for name in list(COLUMNS)[1:])]

@@ -1,7 +1,9 @@
 """Names for the flat arrays that the layers pass to each other."""
 
+import struct
 from collections.abc import Callable, Sequence
-from itertools import chain
+from functools import cache
+from itertools import chain, starmap
 from typing import Any, cast
 
 import numpy as np
@@ -33,9 +35,16 @@ def float_columns(*names: str) -> np.dtype[np.void]:
 
 def table_of(rows: Sequence[tuple[float | None, ...]], columns: np.dtype[np.void]) -> Table:
     """The quickest way from tuples to a table of `float_columns`. None becomes NaN."""
-    return np.fromiter(chain.from_iterable(rows), np.float64, len(rows) * len(columns.names or ())).view(
-        columns
-    )
+    width = len(columns.names or ())
+    try:
+        return np.frombuffer(bytearray().join(starmap(_row_packer(width), rows)), columns)
+    except struct.error:  # it takes no None, and is otherwise three times as quick
+        return np.fromiter(chain.from_iterable(rows), np.float64, len(rows) * width).view(columns)
+
+
+@cache
+def _row_packer(width: int) -> Callable[..., bytes]:
+    return struct.Struct(f"{width}d").pack
 
 
 def offsets(counts: Ints | Flags) -> Ints:

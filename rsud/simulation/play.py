@@ -28,6 +28,7 @@ from rsud.telemetry.report import Report
 Feed = Callable[[], Iterable[Message]]  # it can be played again and again
 
 _SKIPPED_S = 3_600.0  # a longer gap in a feed is left out
+_READ_AHEAD = 2_000  # reports
 
 
 def simulate(
@@ -181,12 +182,20 @@ class _Run:
             yield first + count * period_s, arrivals
 
     def _arrivals(self) -> Iterator[_Arrival]:
-        """The feed, decoded as the daemon would."""
+        """The feed, decoded as the daemon would. It is read ahead, as one job at a stretch is quicker."""
         inbox = Inbox(self.world.zone.config)
         self.refused = inbox.refused
         now = -math.inf
+        ahead: list[_Arrival] = []
+        size = 0
         for t, messages in itertools.groupby(self.feed(), operator.itemgetter(0)):
             now = max(now, t)
             reports, has_heartbeat = inbox.decode_all(messages, now)
             self._has_reports |= bool(reports)
-            yield now, reports, has_heartbeat
+            ahead.append((now, reports, has_heartbeat))
+            size += 1 + len(reports)
+            if size >= _READ_AHEAD:
+                yield from ahead
+                ahead = []
+                size = 0
+        yield from ahead

@@ -1,9 +1,10 @@
 import gc
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 
@@ -21,8 +22,10 @@ from rsud.cli.common import (
 from rsud.errors import InputError
 
 if TYPE_CHECKING:
+    from rsud.simulation.policy import Publish
     from rsud.simulation.results import Results
 
+_BATCH = 200
 _LIMITS = {
     "--gamma": (0, 1e6, "from 0 to 1000000 with commas between, such as 0,10,30"),
     "--target": (1e-6, 1, "above 0 and up to 1 with commas between, such as 0.95,0.99"),
@@ -73,8 +76,6 @@ def simulate(
 
     Example: rsud simulate day.fcd.xml --config rsud.toml --compare --gamma 0,10
     """
-    import msgspec
-
     from rsud.feeds.reader import read_feed
     from rsud.feeds.speeds import SpeedCheck
     from rsud.network.zone import load_zone
@@ -113,12 +114,7 @@ def simulate(
         page = report and stack.enter_context(output_file(report, *inputs))
         show = stack.enter_context(progress("Simulating"))
 
-        encode = msgspec.json.Encoder().encode
-
-        def publish(t: float, topic: str, payload: dict[str, Any]) -> None:
-            assert messages_file
-            messages_file.buffer.write(encode({"t": t, "topic": topic, "payload": payload}) + b"\n")
-
+        publish = stack.enter_context(_json_lines(messages_file)) if messages_file else None
         # A run makes millions of tuples and hardly a cycle, and a full collection would walk all of numba.
         gc.freeze()
         gc.set_threshold(100_000)
@@ -127,7 +123,7 @@ def simulate(
             lambda: speeds.watching(read_feed(feed, zone.config, show, readings=readings)),
             gammas,
             compare,
-            publish if messages_file else None,
+            publish,
             targets,
             learnt,
             heard_by.value,
@@ -151,6 +147,24 @@ def simulate(
         print_json(_summary(results) | {"columns": columns})
     else:
         _print(results)
+
+
+@contextmanager
+def _json_lines(file: TextIO) -> Iterator["Publish"]:
+    """Writes the messages in batches, which is quicker."""
+    import msgspec
+
+    encode_lines = msgspec.json.Encoder().encode_lines
+    batch: list[dict[str, Any]] = []
+
+    def publish(t: float, topic: str, payload: dict[str, Any]) -> None:
+        batch.append({"t": t, "topic": topic, "payload": payload})
+        if len(batch) == _BATCH:
+            file.buffer.write(encode_lines(batch))
+            batch.clear()
+
+    yield publish
+    file.buffer.write(encode_lines(batch))
 
 
 def _numbers(option: str, text: str) -> list[float]:

@@ -17,7 +17,7 @@ from rsud.control.tracking.track import NO_RSU, UNTOLD
 from rsud.control.tracking.tracks import Tracks
 from rsud.control.world import World
 from rsud.network.coverage import LinkArrays, Links, named_grid, spare_m
-from rsud.numeric.arrays import Floats, Ints, Table, offsets
+from rsud.numeric.arrays import Floats, Ints, Table
 from rsud.numeric.jit import Plain, inline, kernel
 from rsud.solver.capacity.seating import seat
 from rsud.solver.problem import Problem
@@ -75,9 +75,8 @@ def tell(
 
 def renumber_rsus(tracks: Tracks, new_place: Ints) -> None:
     """For another list of sites. A vehicle whose RSU is gone is told again."""
-    moved = np.append(
-        np.where(new_place < 0, UNTOLD, new_place), [UNTOLD, NO_RSU]
-    )  # these two count from the end
+    # The last two are for the negative numbers, which count from the end.
+    moved = np.append(np.where(new_place < 0, UNTOLD, new_place), [UNTOLD, NO_RSU])
     tracks.table["rsu"] = moved[tracks.table["rsu"]]
 
 
@@ -98,13 +97,15 @@ def own_vehicles(tracks: Tracks, fleet: Fleet) -> Vehicles:
 def _within_capacities(world: World, links: Links, score: Floats, service: Ints, current: Ints) -> Ints:
     """Whoever does not fit is left out, by priority."""
     is_offered = np.isfinite(score)
+    links = links.only(is_offered)
+    opening = np.zeros(len(world.sites))
     problem = Problem(
-        opening=np.zeros(len(world.sites)),
-        start=offsets(is_offered)[links.start],
-        facility=links.site[is_offered],
-        cost=score[is_offered],
+        opening,
+        links.start,
+        links.site,
+        score[is_offered],
         weight=np.ones(len(service)),
-        unserved_price=world.services.unserved_price(service, score[is_offered].max(initial=0) + 1),
+        unserved_price=world.services.price_of_no_room(links, service, opening, score[is_offered]),
         demand=world.services.demand[service],
         capacity=world.sites.capacity,
     )

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rsud.control.choice.service import Clients, joined, service_clients
-from rsud.control.demand.demand import UNSTEADY, Demand, Forecast, named_forecast
+from rsud.control.demand.demand import UNSTEADY, Demand, Forecast, named_forecast, plain_forecast
 from rsud.control.demand.regions import seconds_before
 from rsud.control.holds import Reason
 from rsud.control.tracking.fleet import Fleet
 from rsud.control.world import World
 from rsud.network.coverage import Links
 from rsud.numeric.arrays import Flags, Floats, Indices, Ints, Record, Table
-from rsud.numeric.jit import Plain, inline, kernel, plain
+from rsud.numeric.jit import Plain, inline, kernel
 from rsud.solver.budget import Budget
 from rsud.solver.problem import Problem
 from rsud.solver.run import Job
@@ -45,7 +45,8 @@ WORTH = np.dtype(
         ("rsus", "i8"),  # with room, that reach it,
         ("rsus_on", "i8"),  # and those of them that are on
         ("links", "i8"),  # that it adds to the problem at most
-        ("is_posed", "?"),  # it is in the problem
+        ("is_posed", "?"),  # it is in the problem,
+        ("is_split", "?"),  # as two clients: its lasting demand, and the heard vehicles on its steady road
     ],
     align=True,
 )
@@ -65,10 +66,15 @@ class Prices(NamedTuple):
     horizon_s: float
     period_s: float
     reuse_s: float  # for so long the answer may be used again
+    switch_joules: float
+    service_share: float  # how far an RSU is chosen for its service, and not for its reach
+    most_horizons: float
+    most_discount: float
 
 
 @inline
 def named_terms(terms: Plain) -> tuple[Forecast, Prices]:
+    """From `Choice.terms`."""
     return named_forecast(terms[0]), Prices(*terms[1])
 
 
@@ -93,18 +99,19 @@ class Choice(NamedTuple):
     offers: Table  # by site
     worths: Table  # by region
     is_whole: bool  # every region that is worth anything is in the problem
-    served_clients: int  # the first so many are vehicles whose RSU is chosen for their service
-    possible_places: Links | None  # where vehicles may really be, if risk is weighed
-    holds: bytes | None  # that it was posed under; None if it also rests on where each vehicle is
+    served_clients: int = 0  # the first so many are vehicles whose RSU is chosen for their service
+    possible_places: Links | None = None  # where vehicles may really be, if risk is weighed
+    holds: Ints | None = None  # that it was posed under; None if it also rests on where each vehicle is
+    is_usable: bytes = b""  # likewise
 
 
 def still_holds(choice: Choice, forecast: Forecast, rsus: Table, gamma: float) -> bool:
-    """Whether a new problem would be the last one again, but for a moment's time."""
-    return forecast is choice.forecast and not gamma and choice.holds == _holds_of(rsus)
-
-
-def _holds_of(rsus: Table) -> bytes:
-    return rsus["hold"].tobytes() + rsus["is_usable"].tobytes()
+    """Whether the last answer will do for a moment longer: nothing that it counted on has ended."""
+    if forecast is not choice.forecast or gamma or choice.holds is None:
+        return False
+    return choice.is_usable == rsus["is_usable"].tobytes() and not np.count_nonzero(
+        rsus["hold"] > choice.holds
+    )
 
 
 def pose(world: World, demand: Demand, forecast: Forecast, situation: Situation) -> Choice:
@@ -120,10 +127,14 @@ def pose(world: World, demand: Demand, forecast: Forecast, situation: Situation)
         world.horizon_s,
         world.period_s,
         world.reuse_s,
+        float(world.control.switch_joules),
+        situation.gamma / (situation.gamma + world.saving),
+        choosing.most_horizons,
+        choosing.most_discount,
     )
     offers, opening, start = _offers(world, situation, demand.steadiness, prices)
     worths = np.zeros(len(forecast.usual), WORTH)
-    terms = plain(forecast), (*prices,)
+    terms = plain_forecast(forecast), (*prices,)
     clients, is_whole = _region_clients(terms, offers, worths)
     service = service_clients(world, demand, situation.fleet, rsus, situation.gamma, opening)
     if service:
@@ -134,14 +145,14 @@ def pose(world: World, demand: Demand, forecast: Forecast, situation: Situation)
         problem = _with_capacities(problem, world, service.demand)
     budget = Budget(patience=choosing.patience, gap=config.solver.gap)
     job = Job(problem, budget, config.solver.method, config.solver.seed + situation.seq, start)
+    posed = job, forecast, terms, offers, worths, is_whole
     if not service:
-        return Choice(job, forecast, terms, offers, worths, is_whole, 0, None, _holds_of(rsus))
+        return Choice(*posed, holds=rsus["hold"].copy(), is_usable=rsus["is_usable"].tobytes())
     job.risk = service.risk
     job.variance = config.risk.demand_variance
-    served = (
-        sum(len(each.key) for each in service.clients) if situation.gamma or world.sites.capacitated else 0
-    )
-    return Choice(job, forecast, terms, offers, worths, is_whole, served, service.possible_places, None)
+    is_service_chosen = situation.gamma or world.sites.capacitated
+    served = sum(len(each.key) for each in service.clients) if is_service_chosen else 0
+    return Choice(*posed, served, service.possible_places)
 
 
 def _offers(
@@ -149,18 +160,10 @@ def _offers(
 ) -> tuple[Table, Floats, Flags]:
     """Each RSU's offer, each facility's opening cost, and the facilities that are open now."""
     sites = len(situation.rsus)
-    choosing = world.parameters.choosing
     offers = np.empty(sites, OFFER)
     opening = np.empty(2 * sites)
     is_open = np.zeros(2 * sites, np.bool_)
-    terms = (
-        situation.now,
-        float(world.control.switch_joules),
-        situation.gamma / (situation.gamma + world.saving),
-        choosing.most_horizons,
-        choosing.most_discount,
-    )
-    _price_rsus(situation.rsus, steadiness, (*prices,), terms, offers, opening, is_open)
+    _price_rsus(situation.rsus, steadiness, (*prices,), situation.now, offers, opening, is_open)
     if situation.load is not None:
         offers["has_room"] &= world.sites.capacity - situation.load >= world.services.demand[0]
         offers["is_full"] = (situation.load > 0) & ~offers["has_room"]
@@ -172,13 +175,12 @@ def _price_rsus(
     rsus: Table,
     steadiness: Floats,
     plain_prices: Plain,
-    terms: tuple[float, float, float, float, float],
+    now: float,
     offers: Table,
     opening: Floats,
     is_open: Flags,
 ) -> None:
     prices = Prices(*plain_prices)
-    now, switch_joules, service_share, most_horizons, most_discount = terms
     for i in range(len(rsus)):
         rsu = rsus[i]
         offer = offers[i]
@@ -188,10 +190,11 @@ def _price_rsus(
         offer.lead_s = rsu.lead_s
         offer.steadiness = steadiness[i]
         # An RSU that is chosen for a passing vehicle's service stays the best one for only half as long.
-        joules = switch_joules * (1 + service_share * (1 - steadiness[i] / 2)) + rsu.saving * rsu.wake_price_s
-        switch = joules / (prices.horizon_s + rsu.wake_s)
-        lasting = _opening(rsu, switch / (1 + (most_horizons - 1) * steadiness[i]), most_discount)
-        brief = _opening(rsu, switch, most_discount) * _heard_share(prices, steadiness[i])
+        joules = prices.switch_joules * (1 + prices.service_share * (1 - steadiness[i] / 2))
+        switch = (joules + rsu.saving * rsu.wake_price_s) / (prices.horizon_s + rsu.wake_s)
+        horizons = 1 + (prices.most_horizons - 1) * steadiness[i]
+        lasting = _opening(rsu, switch / horizons, prices.most_discount)
+        brief = _opening(rsu, switch, prices.most_discount) * _heard_share(prices, steadiness[i])
         if rsu.hold <= Reason.WAKE_LIMIT:
             lasting = brief = 0.0
         elif rsu.hold != Reason.NOT_NEEDED:  # it is free for now, which is little of a choice that lasts
@@ -288,24 +291,21 @@ def _value_regions(terms: Plain, offers: Table, worths: Table) -> tuple[int, int
             continue
         worth.heard, worth.unheard = urgent_worth(forecast, prices, region, ready_in, lead_s)
         if heard.has_any[region]:
-            # The answer has to hold an RSU that must be woken before the next one is due.
-            worth.heard = max(
-                worth.heard, urgent_worth(forecast, prices, region, ready_in, lead_s + prices.reuse_s)[0]
-            )
+            if prices.reuse_s:  # the answer has to hold an RSU that must be woken before the next is due
+                until_reuse, _ = urgent_worth(forecast, prices, region, ready_in, lead_s + prices.reuse_s)
+                worth.heard = max(worth.heard, until_reuse)
             by_then = seconds_before(heard, region, lead_s)
             for ahead_s in (prices.horizon_s / 2, prices.horizon_s):  # so the nearer half counts twice
                 later = seconds_before(heard, region, lead_s + ahead_s) - by_then
                 worth.heard += prices.later * later / prices.horizon_s
+            # If no more are coming than are there, those are clients in their own right.
             if has_full and 0 < by_then - seconds_before(heard, region, lead_s / 2) <= by_then / 2:
-                worth.heard = (
-                    0.0  # no more are coming than are there, and those are clients in their own right
-                )
+                worth.heard = 0.0
         worth.usual = prices.need * worth.steadiness * usual.need if worth.steadiness >= UNSTEADY else 0.0
         worth.total = worth.heard + worth.unheard + worth.usual
         worth.is_posed = worth.total > prices.least
-        worth.links = worth.rsus
-        if worth.steadiness >= UNSTEADY and worth.heard:
-            worth.links += worth.rsus + (worth.rsus_on or worth.rsus)
+        worth.is_split = worth.steadiness >= UNSTEADY and worth.heard > 0
+        worth.links = worth.rsus + worth.is_split * (worth.rsus + (worth.rsus_on or worth.rsus))
         regions += worth.is_posed
         links += worth.is_posed * worth.links
     return regions, links
@@ -316,10 +316,7 @@ _Rows = tuple[Ints, Indices, Floats, Floats]  # the fields of `Clients` but for 
 
 @kernel
 def _list_regions(terms: Plain, offers: Table, worths: Table, key: Ints, rows: _Rows) -> tuple[int, int]:
-    """Write the posed regions as clients, and return how many clients and links those are.
-
-    A steady region is two: its lasting demand, and its heard vehicles, which a brief RSU can serve too.
-    """
+    """Write the posed regions as clients, and return how many clients and links those are."""
     forecast, prices = named_terms(terms)
     start, _, _, price = rows
     count = 0
@@ -328,14 +325,19 @@ def _list_regions(terms: Plain, offers: Table, worths: Table, key: Ints, rows: _
         if not worth.is_posed:
             continue
         share = _heard_share(prices, worth.steadiness)
-        is_split = worth.steadiness >= UNSTEADY
-        for is_brief in (False, True):
-            has_heard = is_brief == is_split
-            watts = share * worth.heard * has_heard + (worth.unheard + worth.usual) * (not is_brief)
+        heard_miss = prices.miss * share / prices.horizon_s
+        for part in range(1 + worth.is_split):
+            is_brief = part == 1
+            if is_brief:
+                watts = share * worth.heard
+            elif worth.is_split:
+                watts = worth.unheard + worth.usual
+            else:
+                watts = worth.total
             if watts > prices.least:
                 key[count] = _REGION_KEYS + 2 * region + is_brief
                 price[count] = watts
-                miss = prices.miss * share * has_heard / prices.horizon_s
+                miss = heard_miss if is_brief or not worth.is_split else 0.0
                 _link_region(forecast, offers, region, miss, is_brief, rows, count)
                 count += 1
     return count, start[count]

@@ -81,8 +81,7 @@ def _heard_clients(world: World, fleet: Fleet, share: Floats, gamma: float, open
     vehicles, links = fleet
     cost = _costs_ahead(world, fleet, gamma) * share.repeat(links.counts)
     if world.sites.capacitated:
-        price = world.services.unserved_price(vehicles["service"], opening.max() + cost.max(initial=0) + 1)
-        price[links.counts == 0] = math.inf
+        price = world.services.price_of_no_room(links, vehicles["service"], opening, cost)
     else:
         worst = gamma + world.zone.config.cost.link_watts
         price = np.full(len(vehicles), math.inf if world.control.coverage_target is None else worst)

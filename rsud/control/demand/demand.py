@@ -18,9 +18,9 @@ from rsud.control.demand.lanes import DAY_PARTS, PATCHES, UNKNOWN, crossings_of
 from rsud.control.demand.regions import (
     FEWEST_REGIONS,
     MOST_REGIONS,
-    Terrain,
     Timeline,
     let_time_pass,
+    named_terrain,
     new_regions,
     new_timeline,
     region_of,
@@ -59,9 +59,12 @@ class Forecast(NamedTuple):
     heard: Timeline
 
 
+def plain_forecast(forecast: Forecast) -> Plain:
+    return *forecast[:-1], (*forecast.heard,)
+
+
 @inline
 def named_forecast(fields: Plain) -> Forecast:
-    """From `plain(forecast)`."""
     return Forecast(*(fields[:-1] + (Timeline(*fields[-1]),)))  # noqa: RUF005  # numba unpacks only one tuple
 
 
@@ -129,8 +132,9 @@ class Demand:
         return cells, sums[:, 1:] / sums[:, :1], sums[:, 0]
 
     @property
-    def _terrain(self) -> Terrain:
-        return Terrain(self.road_map.roads, self._regions, self._world.coverage.grid, self._driving)
+    def _terrain(self) -> Plain:
+        """See `named_terrain`."""
+        return (*self.road_map.roads,), (*self._regions,), self._world.coverage.plain_grid, (*self._driving,)
 
     def _renumber_regions(self, room: int) -> None:
         """Empty the table of regions, with room for so many, and all that is kept by region."""
@@ -167,7 +171,7 @@ class Demand:
         least_turn = max(5 * self._driving.least_chance, min(len(vehicles) / self._traffic.large_fleet, 0.5))
         queue = with_effort(self._queue, world.longest_lead_s + world.reuse_s, least_turn)
         times = world.period_s, world.horizon_s
-        return follow_heard(queue, self._terrain, vehicles, steadiness, times, self._heard)
+        return follow_heard(queue, self._terrain, vehicles, steadiness, times, (*self._heard,))
 
     def _sheltered(self, fleet: Fleet, rsus: Table) -> Ints:
         """The vehicles on a steady road, well inside the reach of an RSU that is on."""
@@ -281,12 +285,18 @@ def _add_to_cells(grid: Grid, vehicles: Table, weight: float, by_cell: Floats) -
 
 @kernel
 def _sum_unheard(
-    terrain: Terrain, trips: Timeline, prior_trips: float, silent_s: float, needed_s: Floats, seconds: Floats
+    plain_terrain: Plain,
+    trips: Timeline,
+    prior_trips: float,
+    silent_s: float,
+    needed_s: Floats,
+    seconds: Floats,
 ) -> None:
     """Per region, the vehicle-seconds that all trips spend there before an RSU could be awake for them.
 
     `needed_s` is each site's time from a first fix until it serves. The prior trips are spread like traffic.
     """
+    terrain = named_terrain(plain_terrain)
     regions = terrain.regions
     total = 1e-9
     for number in range(terrain.roads.size[0]):

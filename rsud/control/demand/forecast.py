@@ -36,6 +36,7 @@ from rsud.control.demand.regions import (
     accumulate,
     add_stay,
     find_sole_region,
+    named_terrain,
     region_at,
     region_of,
     region_on_map,
@@ -43,7 +44,7 @@ from rsud.control.demand.regions import (
 from rsud.control.parameters import Driving
 from rsud.control.tracking.track import LONGEST_DELAY_S, LONGEST_GAP_S
 from rsud.numeric.arrays import Floats, Ints, Record, Table
-from rsud.numeric.jit import inline, inner, kernel
+from rsud.numeric.jit import Plain, inline, inner, kernel
 
 _BRANCH = np.dtype(
     [
@@ -101,19 +102,24 @@ def new_queue() -> Queue:
     )
 
 
-def with_effort(queue: Queue, near_s: float, least_turn: float) -> Queue:
-    """The farther ahead a forecast has to see, the less its single seconds matter."""
-    return Queue(*queue[:-1], Effort(near_s, max(1.0, near_s / 10), least_turn))
+def with_effort(queue: Queue, near_s: float, least_turn: float) -> Plain:
+    """The queue, for a kernel. The farther ahead a forecast sees, the less its single seconds matter."""
+    return queue[:-1], (near_s, max(1.0, near_s / 10), least_turn)
+
+
+@inline
+def _named_queue(fields: Plain) -> Queue:
+    return Queue(*(fields[0] + (Effort(*fields[1]),)))  # numba unpacks only one tuple
 
 
 @kernel
 def follow_heard(
-    queue: Queue,
-    terrain: Terrain,
+    plain_queue: Plain,
+    plain_terrain: Plain,
     vehicles: Table,
     steadiness: Floats,
     times: tuple[float, float],
-    timeline: Timeline,
+    plain_timeline: Plain,
 ) -> float:
     """Fill the timeline by following each vehicle from its last fix, at the time of that fix.
 
@@ -121,6 +127,9 @@ def follow_heard(
     whose age is in doubt is followed twice, with its most and its least age. Returns the time up to which
     the forecast is complete, as the queue can run out of room.
     """
+    queue = _named_queue(plain_queue)
+    terrain = named_terrain(plain_terrain)
+    timeline = Timeline(*plain_timeline)
     driving = terrain.driving
     period_s, horizon_s = times
     for region in range(terrain.regions.size[0]):
@@ -167,12 +176,14 @@ def follow_heard(
 
 @kernel
 def follow_new_trips(
-    queue: Queue, terrain: Terrain, weights: Floats, silent_s: float, timeline: Timeline
+    plain_queue: Plain, plain_terrain: Plain, weights: Floats, silent_s: float, timeline: Timeline
 ) -> float:
     """Follow the trips that have begun in each lane, weighted by the part of the day. Returns their sum.
 
     Each has also spent `silent_s` there before its first fix.
     """
+    queue = _named_queue(plain_queue)
+    terrain = named_terrain(plain_terrain)
     total = 0.0
     start = queue.branches[_MOST_BRANCHES]
     for number in range(terrain.roads.size[0]):

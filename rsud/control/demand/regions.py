@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from rsud.control.demand.lanes import NOWHERE, PATCHES, SEVERAL, UNKNOWN, Roads, patch_middle, to_plane
 from rsud.control.parameters import Driving
-from rsud.network.coverage import Grid, cell_at, spare_m
+from rsud.network.coverage import Grid, cell_at, named_grid, spare_m
 from rsud.numeric.arrays import Flags, Floats, Indices, Ints, Record
 from rsud.numeric.jit import Plain, inline, inner, kernel
 
@@ -58,6 +58,11 @@ class Terrain(NamedTuple):
     regions: Regions
     grid: Grid
     driving: Driving
+
+
+@inline
+def named_terrain(fields: Plain) -> Terrain:
+    return Terrain(Roads(*fields[0]), Regions(*fields[1]), named_grid(fields[2]), Driving(*fields[3]))
 
 
 @inner

@@ -14,7 +14,6 @@ from rsud.numeric.arrays import Ints, Table, blank_row, carry_over
 _INSTANT = 1e-6  # rounding in sums of times
 _WAKE_RESOLUTION_S = 0.3  # a bridge looks at a waking RSU four times a second
 _MOST_NAMED = 5
-_STATES = list(State)
 _SETTLED = State.ASLEEP, State.AWAKE, State.HANDS_OFF  # time alone leads out of none of these
 
 NEW_RSU = blank_row(
@@ -55,7 +54,8 @@ class Roadside:
     """All that is known of an RSU is its row of `table`, so a new list of sites only moves rows."""
 
     left_alone: set[int]
-    _power: tuple[int, float] | None  # until a state changes
+    _power: tuple[int, float] | None  # until one is switched
+    _states: list[State]  # as in the table, and quicker to read
     _unsettled: set[int]  # those that wait for a time to come
 
     def __init__(self, world: World, is_saved: bool) -> None:
@@ -89,8 +89,10 @@ class Roadside:
         self._wear.set_limits(table, sites.max_wakes_per_day, self._is_saved, is_new=old_place < 0)
         self.left_alone = set()
         self._unsettled = set()
-        for n, state in enumerate(table["state"].tolist()):
-            self._enter(n, State(state))
+        self._power = None
+        self._states = [State(state) for state in table["state"].tolist()]
+        for n, state in enumerate(self._states):
+            self._enter(n, state)
         for n in np.flatnonzero(old_place < 0).tolist():
             self.outbox.put(sites.ids[n], on=True)
 
@@ -98,9 +100,11 @@ class Roadside:
     def power(self) -> tuple[int, float]:
         """The RSUs that are on, and the watts of all. One that is left alone claims no saving."""
         if self._power is None:
-            is_on = self.table["is_on"]
-            draws = is_on | (self.table["state"] == State.HANDS_OFF.value)
-            self._power = int(np.count_nonzero(is_on)), round(self.sites.watts(draws), 3)
+            draws = self.table["is_on"].copy()
+            rsus_on = int(np.count_nonzero(draws))
+            for n in self.left_alone:
+                draws[n] = True
+            self._power = rsus_on, round(self.sites.watts(draws), 3)
         return self._power
 
     # Commands.
@@ -204,12 +208,11 @@ class Roadside:
         table = self.table
         self._wear.pass_time(table, now)
         for n in sorted(self._unsettled):
-            rsu = table[n]
-            if rsu["is_faulty"] and rsu["retry_at"] <= now:
+            if self._states[n] in IS_FAULTY and table["retry_at"][n] <= now:
                 self._retry(n, now)
-            if rsu["state"] == State.CALLED.value and rsu["is_delivered"]:
+            if self._states[n] is State.CALLED and table["is_delivered"][n]:
                 self._advance(n, Event.DELIVERED)
-            if rsu["awake_at"] <= now + _INSTANT:
+            if self._states[n] is State.WAKING and table["awake_at"][n] <= now + _INSTANT:
                 self._advance(n, Event.WAKE_TIME_OVER)
         if (confirm_s := self._control.confirm_s) is not None:
             for n in np.flatnonzero(
@@ -234,15 +237,17 @@ class Roadside:
 
     def _advance(self, n: int, event: Event) -> None:
         """The only way that a state changes."""
-        self._enter(n, after(_STATES[self.table["state"][n]], event))
+        self._enter(n, after(self._states[n], event))
 
     def _enter(self, n: int, state: State) -> None:
         rsu = self.table[n]
-        rsu["state"] = state.value
+        if state not in IS_TRUSTED:  # which only an RSU that is on already enters
+            self._power = None
+        self._states[n] = state
+        rsu["state"] = int(state)
         rsu["is_on"] = state in IS_ON
         rsu["is_awake"] = state is State.AWAKE
         rsu["is_faulty"] = state in IS_FAULTY
         rsu["awake_at"] = rsu["delivered_at"] + rsu["wake_s"] if state in IS_TRUSTED else math.inf
         (self.left_alone.add if state is State.HANDS_OFF else self.left_alone.discard)(n)
         (self._unsettled.discard if state in _SETTLED else self._unsettled.add)(n)
-        self._power = None

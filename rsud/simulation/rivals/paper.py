@@ -25,10 +25,9 @@ def vehicles_problem(world: World, links: Links, service: Ints, opening: Floats)
     )
     if not world.sites.capacitated:
         return problem
-    unserved_price = world.services.unserved_price(service, opening.max() + cost.max(initial=0) + 1)
     return replace(
         problem,
-        unserved_price=np.where(links.counts > 0, unserved_price, np.inf),
+        unserved_price=world.services.price_of_no_room(links, service, opening, cost),
         demand=world.services.demand[service],
         capacity=world.sites.capacity,
     )
