@@ -88,10 +88,11 @@ def write_config(folder, sites=None, **keys):
     folder.mkdir(exist_ok=True)
     write_sites(folder / "sites.csv", sites or {"a": 0, "b": 400, "c": 800, "d": 1200})
     keys = {"zone": "test", "sites": "sites.csv", "state_dir": "state", **keys}
+    sections = [("[telemetry]", entry) for entry in keys.pop("telemetry", ())]
+    sections += [(name, section) for name, section in keys.items() if isinstance(section, dict)]
     lines = [f"{key} = {json.dumps(value)}" for key, value in keys.items() if not isinstance(value, dict)]
-    for name, section in keys.items():
-        if isinstance(section, dict):
-            lines += [f"[{name}]", *(f"{key} = {json.dumps(value)}" for key, value in section.items())]
+    for name, section in sections:
+        lines += [f"[{name}]", *(f"{key} = {json.dumps(value)}" for key, value in section.items())]
     (folder / "rsud.toml").write_text("\n".join(lines) + "\n")
     return folder / "rsud.toml"
 

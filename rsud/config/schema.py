@@ -191,6 +191,7 @@ class Telemetry(Section, frozen=True):
     key_file: File | None = None
     key_header: Name | None = None
     key_parameter: Name | None = None
+    trust_clocks: bool | None = None  # by default, as at the top level
 
     @property
     def poll_interval(self) -> float:
@@ -313,6 +314,7 @@ class Config(Section, frozen=True):
     services: dict[Name, Service] = field(default_factory=dict)
     http: Http = field(default_factory=Http)
     log: Log = field(default_factory=Log)
+    trust_clocks: bool = True
 
     @property
     def polled(self) -> list[Telemetry]:

@@ -15,16 +15,19 @@ from rsud.control.choice import assignment
 from rsud.control.choice.objective import Choice, Situation, pose, still_holds
 from rsud.control.choice.timing import set_needs
 from rsud.control.demand.demand import Demand
-from rsud.control.messages import Command, Decision, Heard, Mode, Order, Snapshot, View
+from rsud.control.messages import Command, Decision, Mode, Order, SavedFeed, Snapshot, View
 from rsud.control.promises import Audit, MissPrice
 from rsud.control.roads_file import SavedRoads
 from rsud.control.rsus import wear
 from rsud.control.rsus.roadside import Roadside
 from rsud.control.tracking.fleet import NO_FLEET, Legs, fleet_at
+from rsud.control.tracking.sources import Sources
+from rsud.control.tracking.track import LONGEST_GAP_S
 from rsud.control.tracking.tracks import Tracks
 from rsud.control.world import World
 from rsud.solver.problem import Solution
 from rsud.solver.run import Job
+from rsud.telemetry.sources import Heard
 
 _DRAIN_PERIODS = 4  # beyond the wake time: how long an RSU that is taken out of service waits for relief
 # Legs are learnt from and audited in batches, which is quicker: after so long, or once they are so many.
@@ -52,6 +55,7 @@ class Controller:
         self._audit = Audit(len(world.sites))
         self._miss_price = MissPrice(world)
         self._demand = Demand(world, roads.road_map() if roads else None)
+        self._sources = Sources(world)
         self._mode = Mode.LISTENING
         self._feed_mode = Mode.LISTENING  # which a pause hides
         self._seq = 0
@@ -66,8 +70,8 @@ class Controller:
     def hear(self, heard: Heard, refused: Counter[str]) -> None:
         """Take in telemetry. The reports that are not believed are counted in `refused`, by reason."""
         self._unix_offset = heard.unix_offset
-        self._tracks.pace.alive_at = heard.alive_at
-        self._tracks.update(heard.reports, heard.unix_offset, refused)
+        self._sources.hear(heard)
+        self._tracks.hear(heard, self._sources.numbering, refused)
 
     def hear_rsu(self, rsu: str, state: str, now: float, woke_in_s: float | None = None) -> bool:
         """Take in an RSU's report of its state. Returns whether it is news of a wake that took too long."""
@@ -92,13 +96,14 @@ class Controller:
         `is_in_doubt`: another daemon may have had the zone. `is_takeover`: one is known to have had it.
         """
         self._excuse_deafness(now)
-        self._audit.record(now, self._rsus.table)
+        self._audit.record(now, self._rsus.table, self._is_deaf)
         self._learn(now)
         self._audit.excused_until = now + self._world.longest_lead_s
         self._seq += 1
         self._tick = self._answered = None
         self._mode = self._feed_mode = Mode.LISTENING
         self._tracks.pace.listen_afresh(now)
+        self._sources.was_deaf(now)
         self._tell_everyone = True
         if is_takeover:
             self._rsus.repeat_on("takeover")
@@ -128,7 +133,8 @@ class Controller:
         self._audit.renumber(old_place)
         self._miss_price.configure(world, self._miss_price.debt)
         assignment.renumber_rsus(self._tracks, old.sites.places_in(world.sites))
-        self._tracks.configure(world.control, world.services.index)
+        self._tracks.configure(world)
+        self._sources.reload(world, self._tracks)
         if is_new:
             self._demand = Demand(world, self._demand.road_map)
         if world.zone.config.cost.gamma != old.zone.config.cost.gamma:
@@ -146,7 +152,7 @@ class Controller:
         self._seq += 1
         self._ticked_at = now
         rsus.pass_time(now)
-        self._audit.record(now, rsus.table)
+        self._audit.record(now, rsus.table, self._is_deaf)
         self._observe(now)
         self._resolve_holds(now)
         gamma = self._gamma
@@ -206,15 +212,24 @@ class Controller:
         world = self._world
         rsus = self._rsus
         pace = self._tracks.pace
+        covered, deaf_s = self._audit.recent()
+        left_s = pace.listening_s(self._tracks.table, now) if self._mode is Mode.LISTENING else None
         return View(
             zone=world.zone,
             mode=self._mode,
             gamma=self._gamma,
             orders=self._orders.left(now),
-            feed={"interval_s": pace.interval_s, "delay_s": pace.delay_s},
-            covered=self._audit.covered,
+            feed={"interval_s": pace.interval_s, "delay_s": self._sources.shared_lag_s or pace.delay_s},
+            sources=self._sources.views(now),
+            listening_s=left_s and round(left_s, 1),
+            covered=covered,
+            deaf_s=deaf_s,
+            audited_s=self._audit.audited_s,
             audited=self._audit.total.copy(),
-            warnings=pace.warnings() | rsus.warnings() | self._miss_price.warnings(pace),
+            warnings=pace.warnings()
+            | self._sources.warnings()
+            | rsus.warnings()
+            | self._miss_price.warnings(pace),
             reasons=holds.reason_names(rsus),
             is_on=rsus.table["is_on"].copy(),
             awake=rsus.table["is_awake"].copy(),
@@ -225,7 +240,8 @@ class Controller:
 
     def snapshot(self, now: float, is_last: bool = False) -> Snapshot:
         """`is_last`: this run ends, so no wake is counted in advance."""
-        snapshot = Snapshot(self._orders.left(now), misses=copy.copy(self._miss_price.debt))
+        feed = SavedFeed(round(min(self._tracks.pace.slowest_s, LONGEST_GAP_S), 2), self._sources.saved(now))
+        snapshot = Snapshot(self._orders.left(now), misses=copy.copy(self._miss_price.debt), feed=feed)
         wear.add_to_snapshot(snapshot, self._rsus.table, self._world.sites.ids, is_last)
         return snapshot
 
@@ -244,6 +260,9 @@ class Controller:
             self._orders = holds.Orders.restored(snapshot.orders, now - age_s)
         if snapshot.misses:
             self._miss_price.configure(self._world, copy.copy(snapshot.misses))
+        if snapshot.feed:
+            self._tracks.pace.slowest_s = snapshot.feed.slowest_s
+            self._sources.restore(snapshot.feed.sources, now, age_s)
         for rsu, wakes in snapshot.wakes.items():
             if (site := self._world.sites.index.get(rsu)) is not None:
                 wear.restore_wakes(self._rsus.table[site], wakes, age_s)
@@ -255,10 +274,13 @@ class Controller:
     def _gamma(self) -> float:
         return self._world.zone.config.cost.gamma if self._orders.gamma is None else self._orders.gamma
 
+    @property
+    def _is_deaf(self) -> bool:
+        """Whether some vehicles cannot be heard."""
+        return self._feed_mode is Mode.SILENT or self._sources.is_any_unwell
+
     def _start_tracking(self) -> None:
-        world = self._world
-        self._tracks = Tracks(world.control, world.parameters)
-        self._tracks.configure(world.control, world.services.index)
+        self._tracks = Tracks.of(self._world)
         self._fleet = NO_FLEET
         self._legs = Legs()
         self._tell_everyone = True
@@ -271,7 +293,10 @@ class Controller:
         self._legs.follow(tracks, world, now)
         tracks.expire(now)
         self._fleet = fleet_at(tracks, world, now)
+        self._sources.judge(tracks, self._fleet, now)
         feed_mode = tracks.pace.mode(tracks.table, now)
+        if self._sources.is_deaf_everywhere:
+            feed_mode = Mode.SILENT
         self._unlearnt_s += world.period_s
         batch_s = min(_BATCH_S, self._seq * world.period_s / 10)  # the first roads matter most
         if feed_mode is not self._feed_mode or self._unlearnt_s >= batch_s or len(self._legs) >= _BATCH_LEGS:
@@ -286,9 +311,10 @@ class Controller:
         """Learn the roads from the legs that have waited, audit them, and steer the price of a miss."""
         world = self._world
         legs = self._legs.take()
-        self._demand.learn(
-            legs, self._tracks.pace, now + self._unix_offset, self._unlearnt_s, self._feed_mode
-        )
+        mode = self._feed_mode
+        if mode is Mode.RUNNING and not self._sources.are_all_heard:
+            mode = Mode.LISTENING  # so the rate at which trips begin stays as it was
+        self._demand.learn(legs, self._tracks.pace, now + self._unix_offset, self._unlearnt_s, mode)
         findings = self._audit.judge(world, legs, self._rsus.table)
         if (target := world.control.coverage_target) is not None:
             self._miss_price.steer(target, findings, self._unlearnt_s)
@@ -296,9 +322,11 @@ class Controller:
 
     def _resolve_holds(self, now: float) -> None:
         world = self._world
+        rsus = self._rsus
+        unheard = self._sources.unheard(rsus.table)
         is_out_of_reach = self._miss_price.is_out_of_reach
         holds.resolve_holds(
-            world, self._rsus, self._orders, self._mode, now, self._fleet.vehicles, is_out_of_reach
+            world, rsus, self._orders, self._mode, now, self._fleet.vehicles, unheard, is_out_of_reach
         )
 
     def _may_wait(self, now: float, is_solved: bool) -> bool:
@@ -332,4 +360,6 @@ class Controller:
         if (deaf_s := now - self._ticked_at - period_s) > period_s:
             self._rsus.was_deaf(deaf_s, now)
             self._tracks.was_deaf(deaf_s, now)
+            self._sources.was_deaf(now)
+            self._audit.record(now, self._rsus.table, was_deaf=True)
             self._ticked_at = now

@@ -5,12 +5,14 @@ from collections import Counter
 import numpy as np
 
 from rsud.control.choice.assignment import assign, own_vehicles, tell
-from rsud.control.messages import Assignments, Heard, Vehicles
+from rsud.control.messages import Assignments, Vehicles
 from rsud.control.rsus.roadside import NEW_RSU
 from rsud.control.tracking.fleet import NO_FLEET, fleet_at
+from rsud.control.tracking.sources import Sources
 from rsud.control.tracking.tracks import Tracks
 from rsud.control.world import World
 from rsud.numeric.arrays import Flags
+from rsud.telemetry.sources import Heard
 
 
 class Dispatcher:
@@ -18,8 +20,8 @@ class Dispatcher:
 
     def __init__(self, world: World) -> None:
         self._world = world
-        self._tracks = Tracks(world.control, world.parameters)
-        self._tracks.configure(world.control, world.services.index)
+        self._tracks = Tracks.of(world)
+        self._sources = Sources(world)
         self._rsus = np.full(len(world.sites), NEW_RSU)
         self._fleet = NO_FLEET
         self._seq = 0
@@ -27,8 +29,8 @@ class Dispatcher:
     def observe(self, heard: Heard, now: float) -> None:
         """Once a period."""
         self._seq += 1
-        self._tracks.pace.alive_at = heard.alive_at
-        self._tracks.update(heard.reports, heard.unix_offset, Counter())
+        self._sources.hear(heard)
+        self._tracks.hear(heard, self._sources.numbering, Counter())
         self._tracks.expire(now)
         self._fleet = fleet_at(self._tracks, self._world, now)
 

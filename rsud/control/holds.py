@@ -18,7 +18,7 @@ from rsud.control.rsus.wear import expected_pause_s, has_wake_in_hand, wake_pric
 from rsud.control.world import World
 from rsud.errors import InputError, suggest
 from rsud.network.coverage import Grid, squared_distance
-from rsud.numeric.arrays import Floats, Table
+from rsud.numeric.arrays import Flags, Floats, Table
 from rsud.numeric.jit import Plain, kernel
 
 
@@ -28,27 +28,28 @@ class Reason(IntEnum):
     # Holds that outrank the choice.
     HANDS_OFF = 0  # somebody else switches it
     PAUSED = 1
-    SILENCE = 2  # no telemetry arrives
+    SILENCE = 2  # no source can be heard
     LISTENING = 3  # not every vehicle has had the time to report
     ALWAYS_ON = 4
     PINNED_ON = 5
     PINNED_OFF = 6  # unless it is on and has no wake in hand
     FAULT = 7  # so that it can come back
     REQUIRED = 8  # a vehicle may come within its `required_within_m`
-    TARGET_OUT_OF_REACH = 9
+    SOURCE_UNWELL = 9  # the vehicles that pass it cannot all be heard
+    TARGET_OUT_OF_REACH = 10
     # The choice.
-    BUSY_ROAD = 10  # for the usual traffic
-    SERVING = 11  # vehicles are assigned to it
-    SERVICE = 12  # for the throughput or capacity that it adds
-    APPROACHING = 13  # for a vehicle that is heard
-    NEW_TRIPS = 14  # for vehicles that will not be heard in time
-    RISK = 15  # for vehicles whose position is in doubt
+    BUSY_ROAD = 11  # for the usual traffic
+    SERVING = 12  # vehicles are assigned to it
+    SERVICE = 13  # for the throughput or capacity that it adds
+    APPROACHING = 14  # for a vehicle that is heard
+    NEW_TRIPS = 15  # for vehicles that will not be heard in time
+    RISK = 16  # for vehicles whose position is in doubt
     # Holds that only keep it from going to sleep.
-    WAKE_LIMIT = 16  # it has no wake in hand
-    MIN_ON = 17  # it was woken less than `min_on_s` ago
-    SPARING_WAKES = 18  # its pauses are too short to pay for a wake
-    QUEUED = 19  # as many others go to sleep in this tick as there is the time for
-    NOT_NEEDED = 20
+    WAKE_LIMIT = 17  # it has no wake in hand
+    MIN_ON = 18  # it was woken less than `min_on_s` ago
+    SPARING_WAKES = 19  # its pauses are too short to pay for a wake
+    QUEUED = 20  # as many others go to sleep in this tick as there is the time for
+    NOT_NEEDED = 21
 
 
 _NAMES = np.array([reason.name.lower() for reason in Reason], object)
@@ -75,13 +76,16 @@ def resolve_holds(
     mode: Mode,
     now: float,
     vehicles: Table,
+    unheard: Flags | None,
     is_out_of_reach: bool,
 ) -> None:
     """Write each RSU's `hold` and `is_usable`, and clear its `need` for the choice to set.
 
-    `is_out_of_reach` is said of the coverage target.
+    `unheard` is from `Sources.unheard`. `is_out_of_reach` is said of the coverage target.
     """
     orders.apply(rsus, now)
+    if unheard is not None:
+        rsus.table["is_unheard"] = unheard
     if world.sites.has_required:
         town_speed = world.parameters.driving.town_speed
         _flag_required(rsus.table, world.coverage.grid, world.sites.required_within_m, vehicles, town_speed)
@@ -111,6 +115,8 @@ def _first_holds(
             hold = Reason.FAULT
         elif rsu.is_usable and rsu.is_required:
             hold = Reason.REQUIRED
+        elif rsu.is_usable and rsu.is_unheard:
+            hold = Reason.SOURCE_UNWELL
         elif rsu.is_usable and is_out_of_reach:
             hold = Reason.TARGET_OUT_OF_REACH
         elif cannot_sleep:
@@ -123,6 +129,7 @@ def _first_holds(
             hold = Reason.NOT_NEEDED
         rsu.hold = min(order, mode_hold, hold.value)
         rsu.need = Reason.NOT_NEEDED
+        rsu.is_unheard = False
 
 
 @kernel

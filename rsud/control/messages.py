@@ -11,18 +11,8 @@ from rsud.bus.topics import Topics
 from rsud.network.coverage import Links
 from rsud.network.zone import Zone
 from rsud.numeric.arrays import Flags, Floats, Ints
-from rsud.telemetry.report import Report
 
-# In: telemetry, and an operator's orders as `rsud ctl` sends them.
-
-
-class Heard(NamedTuple):
-    """The telemetry since the last time."""
-
-    reports: list[Report]  # the newest of each vehicle
-    alive_at: float  # when the feed last showed that it is alive, if only by an empty message
-    unix_offset: float  # Unix time, less the time on the caller's clock
-
+# In: an operator's orders, as `rsud ctl` sends them. Telemetry comes as `rsud.telemetry.sources.Heard`.
 
 _Duration = Annotated[float, Meta(gt=0, le=1e9)]
 
@@ -76,7 +66,7 @@ class Mode(StrEnum):
 
     LISTENING = "listening"  # all on, until every vehicle has had the time to report
     RUNNING = "running"
-    SILENT = "silent"  # all on, for lack of telemetry
+    SILENT = "silent"  # all on, as no source can be heard
     PAUSED = "paused"  # all on, by order
 
 
@@ -184,12 +174,66 @@ class Debt(Struct):
     seconds: _Amount = 0.0
 
 
+class Loss(Struct):
+    """Vehicles of one source that were lost together."""
+
+    vehicles: _Count
+    fewest: _Count = 0  # that it has had since
+    surprise: Annotated[float, Meta(ge=-1e15, le=1e15)] = 0.0
+    is_moving: bool = False  # one of them
+    is_total: bool = False  # none of the others stayed
+    is_odd: bool = False  # besides, one was lost where none of its trips ends
+
+    def joined(self, other: "Loss") -> "Loss":
+        return Loss(
+            max(self.vehicles, other.vehicles),
+            min(self.fewest, other.fewest),
+            max(self.surprise, other.surprise),
+            self.is_moving or other.is_moving,
+            self.is_total or other.is_total,
+            self.is_odd or other.is_odd,
+        )
+
+
+class SavedHabit(Struct):
+    """When a source has vehicles."""
+
+    trips: _Amount  # of late, and in so many seconds
+    watched_s: _Amount
+    first_quarter: int  # of an hour, since 1970
+    vehicles: list[_Count | None]  # in that quarter and the next ones; None if nobody watched
+
+
+class SavedSource(Struct):
+    """What is known of one source."""
+
+    interval_s: _Amount | None
+    delay_s: _Amount | None
+    beat_s: _Amount
+    vehicle_s: _Amount
+    explored_s: _Amount
+    idle_s: _Amount  # since it last had a vehicle
+    trouble_s: _Amount | None  # for which it has been unwell
+    is_late: bool
+    loss: Loss | None
+    habit: SavedHabit
+    places: dict[str, tuple[_Amount, _Amount, _Amount]] = {}  # by site: see `PLACE` in `tracking/census.py`
+
+
+class SavedFeed(Struct):
+    """What is known of the feed."""
+
+    slowest_s: Annotated[float, Meta(ge=0, le=3_600)]  # the gap that its slowest sender keeps to
+    sources: dict[str, SavedSource]
+
+
 class Snapshot(Struct):
     """What has to survive a restart, but for the roads. Restoring one leaves alone what it lacks."""
 
     orders: OrdersLeft | None = None
     wakes: dict[str, Wakes] = {}
     misses: Debt | None = None
+    feed: SavedFeed | None = None
     sleeps_covered: dict[str, int] = {}  # for `Controller.saved`; it is not stored
 
 
@@ -207,6 +251,35 @@ class Vehicles(NamedTuple):
     rsu: Ints  # the site that it is assigned, or a negative number
 
 
+class Health(StrEnum):
+    """A source's state: see `tracking/health.py`."""
+
+    WELL = "well"
+    DOWN = "down"
+    STALE = "stale"
+    LATE = "late"
+    LISTENING = "listening"  # it is back, and not every vehicle has had the time to report
+    ASLEEP = "asleep"  # it has no vehicles, and that is no surprise
+    RETIRED = "retired"  # it has been unwell and without vehicles for so long that it holds no RSU
+
+
+UNWELL = Health.DOWN, Health.STALE, Health.LATE
+
+
+class SourceView(Struct, frozen=True):
+    """One source, as the status has it."""
+
+    name: str
+    state: Health
+    cause: str | None
+    for_s: int  # in this state
+    rsus_held: int
+    vehicles: int
+    interval_s: float | None
+    delay_s: float | None
+    unwell_s: int  # since the start
+
+
 class View(Struct, frozen=True):
     """The controller at one moment. Nothing in it changes later, so other threads may read it."""
 
@@ -215,8 +288,12 @@ class View(Struct, frozen=True):
     gamma: float
     orders: OrdersLeft
     feed: dict[str, float | None]  # `interval_s` and `delay_s`
+    sources: list[SourceView]
+    listening_s: float | None  # that are left, in that mode
     covered: dict[str, float | None]  # by the audit, over the last `hour` and `day`
-    audited: Ints  # since the start: the vehicle-seconds in reach, and those covered
+    deaf_s: dict[str, int]  # likewise: the time in which some vehicles could not be heard
+    audited_s: int  # how much of that day this run has lasted
+    audited: Ints  # since the start: the vehicle-seconds in reach, those covered, and the seconds deaf
     warnings: dict[str, str]  # by key: the settings that cannot be kept to, or that do harm
     reasons: list[str]  # this and the next four: per site
     is_on: Flags

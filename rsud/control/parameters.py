@@ -20,7 +20,8 @@ class Tracking(NamedTuple):
     scatter_rate: float = 0.02  # the weight of one fix in the whole feed's scatter
     clock_leap_s: float = 30.0  # a sender's clock that gains this much at once orders nothing
     set_back_s: float = 1.25  # a sender whose reports have been older for this long had its clock set back
-    longest_lag_s: float = 120.0  # a longer lag is a wrong clock
+    longest_lag_s: float = 120.0  # one sender's longer lag is its wrong clock
+    longest_queue_s: float = 86_400.0  # and so is a whole source's that is longer than this
 
 
 class Pacing(NamedTuple):
@@ -35,8 +36,37 @@ class Pacing(NamedTuple):
     last_reports: float = 0.01  # at least this share of reports end a trip, even if no trip has ended yet
     memory_s: float = 3_600.0  # of the counts of silences
     gaps: float = 2.2  # the wait for a sender: two of its gaps, as one report may be lost, and some jitter
-    leavers: float = 0.03  # the share of the vehicles that may leave within that wait
+    leavers: float = 0.03  # the share of the vehicles that may leave within that wait,
+    early_leavers: float = 0.2  # and of those that may have left just as the listening began,
+    early_leavers_s: float = 12.0  # if no slow sender has spoken in so long
     shortest_silence_s: float = 30.0  # after which a whole feed is down
+
+
+class Hearing(NamedTuple):
+    """When a source is unwell. A *surprise* is minus the logarithm of a chance."""
+
+    due_gaps: float = 1.5  # a vehicle is lost after so many of its gaps without a new fix,
+    jitter_s: float = 1.0  # and this
+    lost_s: float = 5.0  # beyond another gap: for so long it may be one of many that were lost together
+    staying: float = 2 / 3  # of the vehicles; with fewer, the loss is weighed
+    trip_s: float = 120.0  # how long a trip is taken to last, until a site's counts say otherwise,
+    prior_ends: float = 0.2  # with the weight of so many trips
+    most_surprise: float = 7.5  # of one lost vehicle
+    parked_surprise: float = 1.4  # of one that stood, or was outside all reach
+    new_ends: float = 0.05  # where fewer trips than this end at a new site, one that does is odd
+    trips_memory_s: float = 1_800.0  # of the rate at which a source's trips begin
+    vouched_surprise: float = 6.0  # at most, that none begins while the source says that it has none
+    thinning: float = 3.0  # such a surprise while it still worked shows that they had ceased
+    longest_lull_s: float = 10_800.0  # after which that rate says nothing
+    like_day: float = 1 / 3  # the surprise for each vehicle that like days had in a quarter of an hour
+    alarm: float = 11.0  # the surprise at which a source is unwell
+    late_s: float = 90.0  # no forecast bridges a longer lag
+    timely_again_s: float = 75.0
+    vote_s: float = 30.0  # a vehicle that has been lost for so long has half a vote on the lag
+    explored: float = 0.25  # a territory is known when this share of its vehicle-seconds found no new site,
+    explored_s: float = 3_600.0  # or so many
+    last_trips_s: float = 900.0  # for vehicles that were lost at the hour when their source usually sleeps
+    retired_s: float = 86_400.0  # unwell, and with no vehicle
 
 
 class Driving(NamedTuple):
@@ -124,6 +154,7 @@ class Parameters(NamedTuple):
 
     tracking: Tracking = Tracking()
     pacing: Pacing = Pacing()
+    hearing: Hearing = Hearing()
     driving: Driving = Driving()
     traffic: Traffic = Traffic()
     choosing: Choosing = Choosing()

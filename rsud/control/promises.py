@@ -24,6 +24,7 @@ _HOUR_S = 3_600
 _DAY_S = 86_400
 _SECONDS = int(2 * LONGEST_GAP_S + LONGEST_DELAY_S) + 120  # no second is older when it is judged
 _MINUTES = _DAY_S // 60
+_DEAF = 2  # the column of such seconds
 _NEVER = -(2**62)  # in place of a second, before the first record
 _ON_THE_SECOND = 1e-4  # a time that is on the second must not be rounded into the one before
 _NOT_IN_REACH, _COVERED, _MISSED, _UNAVOIDABLE = range(4)  # the last is a miss where no usable RSU reaches
@@ -45,28 +46,36 @@ class Audit:
     """
 
     def __init__(self, sites: int) -> None:
-        self.total = np.zeros(2, np.int64)  # since the start: the vehicle-seconds in reach, and those covered
+        self.total = np.zeros(3, np.int64)  # since the start: see `View.audited`
         self.excused_until = -math.inf  # after a start, the RSUs are probably on before they are known to be
         self._awake = np.ones((_SECONDS, sites), np.bool_)  # a ring, by second
-        self._by_minute = np.zeros((_MINUTES, 2), np.int64)  # a ring of rows like `total`
+        self._by_minute = np.zeros((_MINUTES, 3), np.int64)  # a ring of rows like `total`
         self._first = self._latest = _NEVER
 
     def renumber(self, old_place: Ints) -> None:
         """For another list of sites. One that is new (-1) was never awake."""
         self._awake = np.ascontiguousarray(self._awake[:, old_place] & (old_place >= 0))
 
-    def record(self, now: float, rsus: Table) -> None:
-        """Note who was awake in the seconds up to now. Call it before a tick's commands change that."""
+    def record(self, now: float, rsus: Table, was_deaf: bool) -> None:
+        """Note who was awake in the seconds up to now. Call it before a tick's commands change that.
+
+        `was_deaf`: in those seconds some vehicles could not be heard.
+        """
         latest = math.floor(now + _ON_THE_SECOND)
         if self._latest == _NEVER:
             self._first = latest + 1
         _record(rsus, self._latest, latest, self._awake, self._by_minute)
+        if was_deaf and self._latest != _NEVER:
+            self.total[_DEAF] += max(latest - self._latest, 0)
+            for second in range(max(self._latest, latest - _DAY_S + 60) + 1, latest + 1):
+                self._by_minute[second // 60 % _MINUTES, _DEAF] += 1
         self._latest = max(self._latest, latest)
 
     def judge(self, world: World, legs: Table, rsus: Table) -> Findings:
-        """Count each whole second of the legs. The findings leave out those that are excused."""
+        """Count each whole second of the legs, but for those that are excused."""
         second, xy = _each_second(legs)
         counts = (second >= max(self._first, self._latest - _SECONDS + 1)) & (second <= self._latest)
+        counts &= second > self.excused_until
         if area := world.zone.area:
             counts &= area.contains(*world.sites.plane.degrees(*xy.T))
         second = second[counts]
@@ -74,20 +83,22 @@ class Audit:
         _judge(
             world.coverage.grid, second, xy[counts], self._awake, rsus, verdict, self._by_minute, self.total
         )
-        _, covered, missed, unavoidable = np.bincount(
-            verdict[second > self.excused_until], minlength=4
-        ).tolist()
+        _, covered, missed, unavoidable = np.bincount(verdict, minlength=4).tolist()
         return Findings(covered + missed + unavoidable, missed + unavoidable, unavoidable)
 
     @property
-    def covered(self) -> dict[str, float | None]:
-        return {"hour": self._covered(_HOUR_S), "day": self._covered(_DAY_S)}
+    def audited_s(self) -> int:
+        return min(max(self._latest - self._first + 1, 0), _DAY_S) if self._latest != _NEVER else 0
 
-    def _covered(self, last_s: int) -> float | None:
-        """The share over about so many seconds, rounded down; None if no vehicle was in reach."""
-        minutes = self._latest // 60 - np.arange(last_s // 60)
-        in_reach, covered = self._by_minute[minutes % _MINUTES].sum(axis=0).tolist()
-        return covered * 100_000 // in_reach / 100_000 if in_reach else None
+    def recent(self) -> tuple[dict[str, float | None], dict[str, int]]:
+        """For the last hour and day: the share covered, rounded down, or None; and the seconds deaf."""
+        shares: dict[str, float | None] = {}
+        deaf_s = {}
+        hour = (self._latest // 60 - np.arange(_HOUR_S // 60)) % _MINUTES
+        for span, minutes in ("hour", self._by_minute[hour]), ("day", self._by_minute):
+            in_reach, covered, deaf_s[span] = minutes.sum(axis=0).tolist()
+            shares[span] = covered * 100_000 // in_reach / 100_000 if in_reach else None
+        return shares, deaf_s
 
 
 def _each_second(legs: Table) -> tuple[Ints, Floats]:
@@ -108,7 +119,8 @@ def _record(rsus: Table, before: int, latest: int, awake: Flags, by_minute: Ints
         for i in range(len(rsus)):
             awake[second % _SECONDS, i] = rsus[i].awake_at <= second
     for minute in range(max(before // 60, latest // 60 - _MINUTES) + 1, latest // 60 + 1):
-        by_minute[minute % _MINUTES, 0] = by_minute[minute % _MINUTES, 1] = 0
+        for column in range(by_minute.shape[1]):
+            by_minute[minute % _MINUTES, column] = 0
 
 
 @kernel

@@ -8,7 +8,6 @@ import numpy as np
 from rsud.config import Config
 from rsud.config.schema import Control, Risk
 from rsud.control.controller import Controller
-from rsud.control.messages import Heard
 from rsud.control.world import World
 from rsud.network.raster import raster_of
 from rsud.network.shapes import Shape
@@ -18,6 +17,7 @@ from rsud.numeric.geo import Plane
 from rsud.solver.engine import Engine, load_kernels
 from rsud.tables import Row
 from rsud.telemetry.report import Report
+from rsud.telemetry.sources import OWN_TOPIC, Heard
 
 
 def warm_up() -> None:
@@ -32,7 +32,7 @@ def warm_up() -> None:
     for now in np.arange(1.0, 30.0).tolist():
         crowd = range(1 if now < 15 else 30)  # in the end, enough for a steady road
         reports = [Report(1.0 + now / 20_000, 1.0, id=str(n), received=now) for n in crowd]
-        controller.hear(Heard(reports, now, 0.0), Counter())
+        controller.hear(Heard(reports, {OWN_TOPIC: now}, (), now, 0.0), Counter())
         if job := controller.prepare(now):
             job.budget.iterations = 2
         controller.finish(engine.solve(job) if job and now % 2 else None)

@@ -4,13 +4,18 @@ import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from rsud.config.schema import Control
 from rsud.control.parameters import Parameters
 from rsud.network.coverage import Coverage
 from rsud.network.radio import Services
 from rsud.network.sites import Sites
 from rsud.network.zone import Zone
-from rsud.numeric.arrays import Floats
+from rsud.numeric.arrays import Floats, Ints
+from rsud.numeric.geo import METRES_PER_DEGREE
+
+NEAR_M = 5_000.0  # beyond the sites' reach: a vehicle that is farther away says nothing of their roads
 
 
 @dataclass(frozen=True)
@@ -82,6 +87,21 @@ class World:
         """The error that every position is taken to have, which is none unless risk is weighed."""
         risk = self.zone.config.risk
         return 0.0 if risk.measure == "none" else float(risk.position_m)
+
+    def is_near(self, lat: float, lon: float) -> bool:
+        west, south, east, north = self._near_bounds
+        x = ((lon - self.origin[1] + 180) % 360 - 180) * self.origin[2]
+        return west <= x <= east and south <= (lat - self.origin[0]) * METRES_PER_DEGREE <= north
+
+    @cached_property
+    def _near_bounds(self) -> tuple[float, float, float, float]:
+        return self.coverage.bounds(NEAR_M)
+
+    def remoteness(self, lat: Floats, lon: Floats) -> Ints:
+        """0 for each place in reach, 1 for one that is near, and 2 for the others."""
+        points = np.column_stack(self.sites.plane.project(lat, lon))
+        is_far = self.coverage.outside(points) > NEAR_M
+        return np.where(self.coverage.signatures_at(points) != 0, 0, 1 + is_far)
 
     def is_like(self, other: "World") -> bool:
         """Whether the two were built from the same files, as after a reload that changed nothing."""

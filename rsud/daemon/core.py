@@ -13,7 +13,7 @@ from rsud.bus.connection import Connection
 from rsud.bus.topics import Topics, is_output
 from rsud.bus.wire import Received
 from rsud.control.controller import Controller
-from rsud.control.messages import Command, Decision, Heard, Mode, Order, Snapshot
+from rsud.control.messages import Command, Decision, Mode, Order, Snapshot
 from rsud.control.roads_file import SavedRoads
 from rsud.control.world import World
 from rsud.daemon.claim import Claim
@@ -29,6 +29,7 @@ from rsud.system.log import log
 from rsud.system.notify import show_status
 from rsud.telemetry.decoder import Routes
 from rsud.telemetry.inbox import Inbox
+from rsud.telemetry.sources import Notice, Sign
 
 _RSU_STATES = "on", "off", "waking", "fault"
 _LONGEST_WAKE_S = 86_400
@@ -67,6 +68,7 @@ class Core:
         self.connection: Connection | None = None  # set only while this daemon speaks for the zone
         self._controller = Controller(setup.world, roads, is_saved=not dry_run)
         self._inbox = Inbox(config)
+        self._inbox.is_near = setup.world.is_near
         self._intake = Intake(self._inbox, clock)
         self.journal = Journal(self._inbox, clock, dry_run)
         self._on_change = on_change
@@ -102,11 +104,13 @@ class Core:
         self._restore(Snapshot(saved.orders(gamma)), None if is_fresh else saved.t)
 
     def restore_accounts(self, saved: SavedState) -> None:
-        """Take up the counts of wakes and of misses.
+        """Take up the counts of wakes and of misses, and what is known of the sources.
 
         The status does not carry them, so a standby reads them from the file just before it takes over.
         """
-        self._restore(Snapshot(wakes=saved.wakes, misses=saved.misses), saved.t)
+        self._restore(Snapshot(wakes=saved.wakes, misses=saved.misses, feed=saved.hearing), saved.t)
+        names = saved.hearing.sources if saved.hearing else ()
+        self._inbox.decoder.gateways.add(name for name in names if name.startswith(self.topics.telemetry("")))
 
     def _restore(self, snapshot: Snapshot, taken_t: float | None) -> None:
         age_s = (
@@ -181,6 +185,10 @@ class Core:
                 self._hear_state(self.topics.subject(topic), decode_object(payload), retained)
         self._intake.receive(telemetry)
 
+    def note_poll(self, source: str, sign: Sign, cause: str = "") -> None:
+        """A poll has brought no message."""
+        self._inbox.note(Notice(source, sign, self.clock.now(), cause))
+
     def leave(self) -> None:
         """Before a clean stop: command every RSU on, and publish the status `offline`."""
         if connection := self._publisher:
@@ -216,9 +224,11 @@ class Core:
             connection.publish_many([(self.topics.cycle, self._encode(cycle))])
             connection.flush()
         self.journal.note_switches(decision)
-        self.journal.note_cycle(cycle, self._controller.view(self.clock.now()), is_new_mode)
-        self._renew_lease(force=is_new_mode)
-        if self._controller.is_saving_due:
+        view = self._controller.view(self.clock.now())
+        has_news = self.journal.note_sources(view)
+        self.journal.note_cycle(cycle, view, is_new_mode)
+        self._renew_lease(force=is_new_mode or has_news)
+        if self._controller.is_saving_due or has_news:
             self._on_change()
         return True
 
@@ -234,11 +244,12 @@ class Core:
         decision = self._controller.reload(setup.world, self.clock.now())
         self.setup = setup
         self._inbox.configure(self.zone.config, setup.routes)
+        self._inbox.is_near = setup.world.is_near
         self._announce(decision)
 
     def _pass_on_reports(self) -> None:
-        heard = Heard(self._inbox.take(), self._inbox.heard, self.clock.unix() - self.clock.now())
-        self._controller.hear(heard, self._inbox.refused)
+        self._inbox.unix_offset = self.clock.unix() - self.clock.now()
+        self._controller.hear(self._inbox.hand_over(), self._inbox.refused)
 
     # Publishing, and the lease.
 

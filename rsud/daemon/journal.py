@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import compress
 from typing import Any
 
-from rsud.control.messages import Decision, Mode, PinLeft, View
+from rsud.control.messages import UNWELL, Decision, Health, Mode, PinLeft, View
 from rsud.daemon.storage.state import Energy
 from rsud.system.clock import Clock
 from rsud.system.log import log
@@ -19,6 +19,7 @@ _RECENT_SWITCHES = 50
 _RECENT_CYCLES = 300
 _TARGET = "control.coverage_target"
 _FEED_KEYS = "control.vehicle_timeout_s", "control.silence_s"
+_NO_FAULTS = "repeat", "older"  # refusals that copies from overlapping RSUs and polls cause all the time
 _MAXIMA = "vehicles", "uncovered", "rsus_on", "cycle_ms"  # this and the next: in a summary of cycles
 _SUMS = "switches", "handovers"
 
@@ -60,6 +61,7 @@ class Journal:
         self._refusals = 0
         self._is_target_out_of_reach = False
         self._faulty: set[str] = set()
+        self._troubles: dict[str, Health] = {}  # by source, while it is not well
 
     def note_switches(self, decision: Decision) -> None:
         for rsu, on, reason in decision.switches:
@@ -106,9 +108,13 @@ class Journal:
             "cycle": self.picture and self.picture.cycle,
             "energy": self.energy,
             "feed": view.feed,
+            "sources": view.sources,
+            "listening_s": view.listening_s,
             "covered": view.covered,
+            "deaf_s": view.deaf_s,
+            "audited_s": view.audited_s,
             "target": view.zone.config.control.coverage_target,
-            "warnings": view.warnings,
+            "warnings": view.warnings | _source_warnings(view),
             "reasons": Counter(view.reasons),
             "paused": orders.paused,
             "ordered_gamma": orders.gamma,
@@ -142,10 +148,12 @@ class Journal:
 
     def _status_line(self, cycle: dict[str, Any], view: View) -> str:
         vehicles = "1 vehicle" if cycle["vehicles"] == 1 else f"{cycle['vehicles']} vehicles"
+        unwell = sum(source.state in UNWELL for source in view.sources)
         parts = {
             f"{cycle['mode']}: {cycle['rsus_on']} of {len(view.zone.sites)} RSUs on, {vehicles}": True,
             "the broker drops the status, so no RSU sleeps: check its ACL": self.is_status_unheard,
-            "no telemetry is heard": view.mode is Mode.SILENT,
+            "no telemetry is heard": view.mode is Mode.SILENT and not unwell,
+            f"unwell sources: {unwell}": unwell,
             f"faulty RSUs: {len(self._faulty)}": self._faulty,
             "the coverage target is out of reach": self._is_target_out_of_reach,
             "dry run": self._dry_run,
@@ -154,13 +162,27 @@ class Journal:
 
     def _note_feed(self, view: View, now: float) -> None:
         refused = self._inbox.refused
-        if refused.total() > self._refusals:
-            self._refusals = refused.total()
+        if (refusals := refused.total() - sum(refused[each] for each in _NO_FAULTS)) > self._refusals:
+            self._refusals = refusals
             log.warning("telemetry_refused", totals=dict(refused))
         keys = [key for key in _FEED_KEYS if key in view.warnings]
         if keys and now - self._warned_at >= _WARN_EVERY_S:
             self._warned_at = now
             log.warning("feed_too_slow", keys=keys, cause=". ".join(view.warnings[key] for key in keys))
+
+    def note_sources(self, view: View) -> bool:
+        """Log each source that has become unwell, well or quiet. Returns whether one has."""
+        before = self._troubles
+        self._troubles = {each.name: each.state for each in view.sources if each.state is not Health.WELL}
+        for source in view.sources:
+            if source.state is before.get(source.name, Health.WELL):
+                continue
+            if source.state in UNWELL:
+                details = {"state": source.state.value, "cause": source.cause, "rsus_held": source.rsus_held}
+                log.warning("source_unwell", source=source.name, **details)
+            elif source.state is not Health.LISTENING:
+                log.info(f"source_{source.state}", source=source.name)
+        return before != self._troubles
 
     def _note_target(self, view: View) -> None:
         trouble = view.warnings.get(_TARGET)
@@ -178,3 +200,12 @@ class Journal:
         for rsu in (self._faulty - faulty - view.orders.hands_off.keys()) & sites.index.keys():
             log.info("rsu_recovered", rsu=rsu)
         self._faulty = faulty
+
+
+def _source_warnings(view: View) -> dict[str, str]:
+    return {
+        f"source {source.name}": f"{source.name} is {source.state}: {source.cause}. "
+        f"RSUs kept on for it: {source.rsus_held}"
+        for source in view.sources
+        if source.state in UNWELL
+    }

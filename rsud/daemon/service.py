@@ -31,6 +31,7 @@ from rsud.system.clock import Clock
 from rsud.system.log import log, start_logging
 from rsud.system.notify import notify, show_status
 from rsud.system.threads import in_thread
+from rsud.telemetry.sources import Sign
 
 _NEEDS_RESTART = "zone", "state_dir", "mqtt", "http"
 _EARLY_INTAKE = 0.12  # of a period: so long before a tick, a large fleet's reports are taken in
@@ -70,10 +71,6 @@ def _note_broker_down(cause: str) -> None:
     show_status(f"no broker, so every RSU is on: {cause}")
 
 
-def _note_source_down(entry: Telemetry, cause: str) -> None:
-    log.warning("source_down", source=entry.topic, cause=cause)
-
-
 def _note_source_up(entry: Telemetry) -> None:
     log.info("source_up", source=entry.topic)
 
@@ -89,7 +86,11 @@ class Daemon:
         self.core = Core(Setup.of(zone), clock, dry_run, self.state.changed.set, self.roads.load())
         # A standby does not poll: it would only use up the key's quota.
         self.poller = Poller(
-            self.core.receive, _note_source_down, _note_source_up, lambda: self.core.connection
+            self.core.receive,
+            self._note_failed_poll,
+            _note_source_up,
+            is_wanted=lambda: self.core.connection,
+            on_unchanged=lambda entry: self.core.note_poll(entry.topic, Sign.UNCHANGED),
         )
         self._hangup = asyncio.Event()
         self._cycling = asyncio.Lock()
@@ -142,6 +143,10 @@ class Daemon:
         for task in done:
             task.result()
         log.info("stopped")
+
+    def _note_failed_poll(self, entry: Telemetry, cause: str) -> None:
+        log.warning("source_down", source=entry.topic, cause=cause)
+        self.core.note_poll(entry.topic, Sign.FAILED, cause)
 
     async def _serve(self) -> None:
         core = self.core

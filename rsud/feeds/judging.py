@@ -28,8 +28,8 @@ def _batches(messages: Iterable[Message], config: Config, refused: Counter[str])
     batch: dict[str | None, Report] = {}
     began = 0.0
     for now, topic, payload in messages:
-        source = decoder.routes.source(topic)
-        for report in copies.originals(decoder.decode(topic, payload, source, now) or [], source.only, now):
+        route = decoder.routes.route(topic)
+        for report in copies.originals(decoder.decode(topic, payload, route, now) or [], route.only, now):
             if batch and (report.id in batch or now - began >= period):
                 yield list(batch.values())
                 batch = {}

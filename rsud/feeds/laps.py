@@ -27,11 +27,11 @@ def as_new_vehicles(messages: Iterable[Message], config: Config, lap: int) -> It
 
     for message in messages:
         t, topic, payload = message
-        source = decoder.routes.source(topic)
+        route = decoder.routes.route(topic)
         is_heard = any(matches(pattern, topic) for pattern in decoder.routes.filters)
-        if not (is_heard and (reports := decoder.decode(topic, payload, source, t))):
+        if not (is_heard and (reports := decoder.decode(topic, payload, route, t))):
             yield message
-        elif source.sender and any(report.id != source.sender for report in reports):  # a gateway stays one
+        elif route.sender and any(report.id != route.sender for report in reports):  # a gateway stays one
             yield Message(
                 t, topic, msgspec.msgpack.encode([{**_fields(r), "id": renamed(r)} for r in reports])
             )

@@ -11,7 +11,7 @@ import msgspec
 from rsud.bus.topics import Topics
 from rsud.config import Config
 from rsud.errors import InputError
-from rsud.telemetry.decoder import gateways
+from rsud.telemetry.sources import trusted_senders
 
 UNTIMED = math.nan  # the time of a message whose file does not say when it came
 
@@ -44,7 +44,7 @@ def name_of(path: Path) -> str:
 
 def topic_of_file(path: Path, config: Config) -> str:
     """The topic for messages that come without one: that of a sender who may report for others."""
-    return Topics(config.zone).telemetry(min(gateways(config) or [name_of(path)]))
+    return Topics(config.zone).telemetry(min(trusted_senders(config) or [name_of(path)]))
 
 
 def native_message(topics: Topics, t: float, vehicle: str, **fields: object) -> Message:

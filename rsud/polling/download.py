@@ -108,6 +108,8 @@ def _tls_context() -> ssl.SSLContext:
 def _answer(response: HTTPResponse, asked_with: dict[str, str]) -> Answer:
     if response.status == 304:
         return Answer(None, asked_with)
+    if response.status == 204:
+        return Answer(b"", {})
     if response.status != 200:
         raise Refused(response.status, response.headers.get("Retry-After", ""))
     if (response.length or 0) > LARGEST_PAYLOAD:

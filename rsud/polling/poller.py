@@ -1,6 +1,7 @@
 """Asking each source at its pace. A thread does the waiting, so no source can hold up the event loop."""
 
 import asyncio
+import re
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,6 +15,7 @@ from rsud.polling.key import with_key
 from rsud.system.threads import in_thread
 
 _LONGEST_BACK_OFF_S, _LONGEST_RETRY_AFTER_S = 120.0, 3_600.0
+_NO_VEHICLE = re.compile(rb"(\xef\xbb\xbf)?\s*(\[\s*\]\s*)?|\x90")  # nothing, or an empty list
 _IDLE_S = 0.2  # between two looks at whether polling is wanted again
 
 
@@ -24,12 +26,14 @@ class Poller:
         on_failure: Callable[[Telemetry, str], object],
         on_answer: Callable[[Telemetry], object],
         is_wanted: Callable[[], object] = lambda: True,
+        on_unchanged: Callable[[Telemetry], object] = lambda _: None,
     ) -> None:
-        """`hear` gets each new body as a message on its entry's topic.
+        """`hear` gets each body that is new or empty as a message on its entry's topic.
 
         `on_answer` is called at a source's first answer, and at the first after a failure.
         """
         self.hear, self.on_failure, self.on_answer, self.is_wanted = hear, on_failure, on_answer, is_wanted
+        self.on_unchanged = on_unchanged
         self._tasks: dict[str, asyncio.Task[None]] = {}
 
     def follow(self, entries: list[Telemetry]) -> None:
@@ -50,9 +54,7 @@ class Poller:
                 answer = await _ask(entry, last.conditions)
                 if not is_up:
                     self.on_answer(entry)
-                # A source that has frozen must count as silent, so the same body again is no message.
-                if answer.body is not None and answer.body != last.body:
-                    self.hear([(entry.topic, answer.body, False)])
+                self._pass_on(entry, last.body if answer.body is None else answer.body, last.body)
             except Exception as error:  # whatever it was, the next try may do better
                 is_known = isinstance(error, RunError | InputError)
                 self.on_failure(entry, str(error) if is_known else type(error).__name__)
@@ -63,6 +65,15 @@ class Poller:
                     last = answer
                 pause, is_up = entry.poll_interval, True
                 await asyncio.sleep(began + pause - time.monotonic())
+
+    def _pass_on(self, entry: Telemetry, body: bytes | None, last: bytes | None) -> None:
+        """The same vehicles again are no message, as the source may have frozen. No vehicle is always one."""
+        if body is not None and _NO_VEHICLE.fullmatch(body):
+            self.hear([(entry.topic, b"[]", False)])
+        elif body is not None and body != last:
+            self.hear([(entry.topic, body, False)])
+        else:
+            self.on_unchanged(entry)
 
 
 async def _ask(entry: Telemetry, conditions: dict[str, str]) -> Answer:

@@ -4,8 +4,10 @@ import math
 import statistics
 from dataclasses import dataclass
 
+from msgspec.structs import replace
+
 from rsud.control.controller import Controller
-from rsud.control.messages import View
+from rsud.control.messages import UNWELL, SourceView, View
 from rsud.control.world import World
 from rsud.simulation.score import Score
 from rsud.simulation.truth import Stretch
@@ -33,6 +35,8 @@ class Evidence:
         self._look_at = -math.inf
         self.any_in_area = self.any_in_reach = False
         self.warnings: dict[str, str] = {}
+        self.sources: dict[str, SourceView] = {}
+        self.deaf_s = 0
         self._timing: dict[str, list[float]] = {"interval_s": [], "delay_s": []}
 
     def see(self, stretch: Stretch) -> None:
@@ -49,6 +53,11 @@ class Evidence:
     def look(self, view: View) -> None:
         """Note the feed's pace and the warnings now, as a feed's last moments may be unlike the rest."""
         self.warnings |= view.warnings
+        self.deaf_s = int(view.audited[2])
+        for source in view.sources:
+            earlier = self.sources.get(source.name)
+            cause = f"{source.state}: {source.cause}" if source.state in UNWELL else earlier and earlier.cause
+            self.sources[source.name] = replace(source, cause=cause)
         for name, values in self._timing.items():
             if (value := view.feed[name]) is not None:
                 values.append(value)
@@ -73,6 +82,8 @@ class Evidence:
             return NoSaving("too_short", f"the feed lasts only {feed_s:,.0f} s")
         if self.feed["interval_s"] is None:
             return NoSaving("heard_once", "no vehicle is heard twice, so none can be followed: check the ids")
+        if math.isinf(start) and any(each.state in UNWELL for each in self.sources.values()):
+            return NoSaving("source_unwell", "every RSU stays on, as the feed's source is unwell throughout")
         if math.isinf(start):
             return NoSaving(
                 "listening", f"the feed ends after {lasts}, while rsud still listens for who is there"

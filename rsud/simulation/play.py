@@ -24,6 +24,7 @@ from rsud.simulation.score import Breakdown, Score, Scorekeeper
 from rsud.simulation.truth import Stretch, Truth
 from rsud.telemetry.inbox import Inbox
 from rsud.telemetry.report import Report
+from rsud.telemetry.sources import Notice
 
 Feed = Callable[[], Iterable[Message]]  # it can be played again and again
 
@@ -62,6 +63,8 @@ def simulate(
                 break
             results.feed = evidence.feed
             results.warnings = evidence.warnings
+            results.sources = list(evidence.sources.values())
+            results.deaf_s = evidence.deaf_s
             results.roads = rsud.controller.roads()
             results.no_saving = evidence.no_saving(played[0], run.start)
         assert played
@@ -73,8 +76,8 @@ def simulate(
     return results
 
 
-# The messages of one moment: when, their reports, and whether one only showed that the feed is alive.
-_Arrival = tuple[float, list[Report], bool]
+# The messages of one moment: when, their reports, and what else they showed of their sources.
+_Arrival = tuple[float, list[Report], Sequence[Notice]]
 
 
 class _Run:
@@ -96,7 +99,7 @@ class _Run:
         truth = Truth(self.world)
         hardware = Hardware(self.world)
         score = Scorekeeper(hardware)
-        audited_before = np.zeros(2, np.int64)
+        audited_before = np.zeros(3, np.int64)
         now = math.nan
 
         def judge(stretch: Stretch) -> None:
@@ -126,7 +129,7 @@ class _Run:
         judge(truth.take(now, is_last=True))
         evidence.look(rsud.controller.view(now))
         rsud.controller.all_on("stop", now)  # as the daemon would, which brings its audit up to date
-        in_reach, covered = (rsud.controller.view(now).audited - audited_before).tolist()
+        in_reach, covered, _ = (rsud.controller.view(now).audited - audited_before).tolist()
         return score.close(RSUD, claimed=covered / in_reach if in_reach else None)
 
     def play_rivals(self, rivals: dict[str, Rival]) -> list[tuple[Score, Breakdown]]:
@@ -151,11 +154,13 @@ class _Run:
         return [scores[name].close(name, setting=rival.setting) for name, rival in rivals.items()]
 
     def _deliver(self, arrivals: list[_Arrival], policy: Policy, hardware: Hardware) -> None:
-        for t, reports, has_heartbeat in arrivals:
+        for t, reports, notices in arrivals:
             if reports and self.heard_by == "rsus":
                 reports = hardware.forwarded(reports)
-            if reports or has_heartbeat:
-                policy.hear(reports, t)
+            if reports:
+                policy.inbox.keep(reports, t)
+            for notice in notices:
+                policy.inbox.note(notice)
 
     def _ticks(
         self, truth: Truth, may_skip: Callable[[float], bool]
@@ -190,9 +195,9 @@ class _Run:
         size = 0
         for t, messages in itertools.groupby(self.feed(), operator.itemgetter(0)):
             now = max(now, t)
-            reports, has_heartbeat = inbox.decode_all(messages, now)
+            reports, notices = inbox.decode_all(messages, now)
             self._has_reports |= bool(reports)
-            ahead.append((now, reports, has_heartbeat))
+            ahead.append((now, reports, notices))
             size += 1 + len(reports)
             if size >= _READ_AHEAD:
                 yield from ahead

@@ -1,21 +1,20 @@
 """What is played: anything that hears reports, and switches and assigns once a period. rsud is one such."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
 
 from rsud.bus.topics import Topics
 from rsud.control.controller import Controller
-from rsud.control.messages import Assignments, Decision, Heard, Mode
+from rsud.control.messages import Assignments, Decision, Mode
 from rsud.control.roads_file import SavedRoads
 from rsud.control.world import World
 from rsud.numeric.arrays import Flags
 from rsud.simulation.channel import SENDING_S
 from rsud.solver.engine import Engine
 from rsud.telemetry.inbox import Inbox
-from rsud.telemetry.report import Report
 
 Publish = Callable[[float, str, dict[str, Any]], object]
 
@@ -26,8 +25,7 @@ _RENEWALS = 5  # of the status, per lease
 class Policy(Protocol):
     """It learns nothing but what it hears."""
 
-    def hear(self, reports: Sequence[Report], now: float) -> None:
-        """These have arrived. With none, the feed has only shown that it is alive."""
+    inbox: Inbox  # what has arrived is put here
 
     def decide(self, now: float) -> tuple[Flags, Assignments]:
         """Which RSUs are to be on from now, and what the vehicles are told."""
@@ -39,6 +37,7 @@ class Rsud:
     def __init__(self, world: World, roads: SavedRoads | None, publish: Publish | None) -> None:
         self.controller = Controller(world, roads)
         self.inbox = Inbox(world.zone.config)
+        self.inbox.is_near = world.is_near
         self.mode = Mode.LISTENING
         self._world = world
         self._publish = publish
@@ -48,14 +47,11 @@ class Rsud:
         self._renewed_at = -math.inf
         self._iterations = _ITERATIONS_PER_S * world.control.deadline
 
-    def hear(self, reports: Sequence[Report], now: float) -> None:
-        self.inbox.keep(reports, now)
-
     def decide(self, now: float) -> tuple[Flags, Assignments]:
         controller = self.controller
         if self._renewed_at == -math.inf:
             self._send(controller.all_on("start", now), now)
-        controller.hear(Heard(self.inbox.take(), self.inbox.heard, 0.0), self.inbox.refused)
+        controller.hear(self.inbox.hand_over(), self.inbox.refused)
         if job := controller.prepare(now):
             job.budget.iterations = self._iterations
         decision = controller.finish(self._engine.solve(job) if job else None)

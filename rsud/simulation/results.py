@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from rsud.control.messages import SourceView
 from rsud.control.roads_file import SavedRoads
 from rsud.network.zone import Zone
 from rsud.simulation.channel import HeardBy
@@ -26,6 +27,8 @@ class Results:
     reports: int = 0
     refused: Counter[str] = field(default_factory=Counter)
     feed: dict[str, float | None] = field(default_factory=dict)  # its `interval_s` and `delay_s`
+    sources: list[SourceView] = field(default_factory=list)  # each at the end, with its last trouble's cause
+    deaf_s: int = 0  # in which some vehicles could not be heard
     warnings: dict[str, str] = field(default_factory=dict)  # by the name of a key
     no_saving: NoSaving | None = None
     roads: SavedRoads | None = None  # what the first run has learnt

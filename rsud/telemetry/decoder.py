@@ -16,53 +16,67 @@ from rsud.telemetry.formats import FORMATS, gtfs, gtfs_json
 from rsud.telemetry.formats.custom import Custom
 from rsud.telemetry.report import LARGEST_PAYLOAD, LONGEST_BATCH, LONGEST_ID, Refusal, Report
 from rsud.telemetry.service_classes import ServiceClasses
+from rsud.telemetry.sources import OWN_TOPIC, Gateways, trusted_senders
 
 _ANY_FORMAT = Documents([each for family in FORMATS.values() for each in family])
 _GTFS = Documents(FORMATS["gtfs-rt"])
 _BINARY_STARTS = {"auto": cam.STARTS + bsm.STARTS, "cam": cam.STARTS, "bsm": bsm.STARTS}
 
 
-class Source(NamedTuple):
+class _GtfsReader(partial[Report]):
+    """Reads the entities of one feed message."""
+
+
+class Route(NamedTuple):
     """What a topic says about its messages."""
 
     documents: Documents
     sender: str | None = None  # the name in the topic, if that is rsud's own telemetry topic
     only: str | None = None  # the one vehicle that the topic can carry
     binary_starts: tuple[bytes, ...] = _BINARY_STARTS["auto"]  # of the bare messages that it takes
+    entry: str | None = None  # the topic of the `[[telemetry]]` entry that it belongs to
 
 
 class Routes:
     """The topics that a configuration listens on. Raises InputError if a format lacks its extra."""
 
     def __init__(self, config: Config) -> None:
-        self.gateways = gateways(config)
+        self.trusted = trusted_senders(config)
         self.classes = ServiceClasses(config)
         on_broker = [entry for entry in config.telemetry if not entry.url]
-        wanted = [topics.Topics(config.zone).all_telemetry, *(entry.topic for entry in on_broker)]
-        self.filters = list(dict.fromkeys(wanted))
+        own = topics.Topics(config.zone)
+        self.filters = list(dict.fromkeys([own.all_telemetry, *(entry.topic for entry in on_broker)]))
+        self._own_prefix = own.telemetry("")
         self._routes = [
             (topics.compile_filter(entry.topic).fullmatch, _documents(entry), entry)
             for entry in (*config.polled, *on_broker)  # polled first, so no wildcard takes their topics
         ]
 
-    def source(self, topic: str) -> Source:
-        if topic.startswith("rsud/") and (sender := topics.sender(topic)) is not None:
-            is_trusted = self.gateways is None or sender in self.gateways
-            return Source(_ANY_FORMAT, sender, None if is_trusted else sender)
-        for match, documents, entry in self._routes:
+    def route(self, topic: str) -> Route:
+        route = Route(_ANY_FORMAT)
+        for match, documents, entry in () if topic.startswith(self._own_prefix) else self._routes:
             if found := match(topic):
                 only = found[entry.id_wildcard] if entry.id_wildcard else None
-                return Source(documents, None, only, _BINARY_STARTS.get(entry.format, ()))
-        return Source(_ANY_FORMAT)
+                route = Route(documents, None, only, _BINARY_STARTS.get(entry.format, ()), entry.topic)
+                break
+        if topic.startswith("rsud/") and (sender := topics.sender(topic)) is not None:
+            is_trusted = self.trusted is None or sender in self.trusted
+            return Route(_ANY_FORMAT, sender, None if is_trusted else sender, entry=route.entry)
+        return route
 
 
 class Decoder:
     def __init__(self, config: Config, refused: Counter[str]) -> None:
         self.routes, self.refused = Routes(config), refused
+        self.gateways = Gateways()
         self._stamps = Stamps(config.control.max_vehicles)
 
+    def source_of(self, topic: str, route: Route) -> str:
+        """The source that this topic is known to belong to."""
+        return route.entry or (topic if topic in self.gateways.topics else OWN_TOPIC)
+
     def decode(
-        self, topic: str, payload: bytes, source: Source | None = None, received: float = math.nan
+        self, topic: str, payload: bytes, route: Route | None = None, received: float = math.nan
     ) -> list[Report] | None:
         """The usable reports; the rest are counted in `refused`.
 
@@ -71,12 +85,13 @@ class Decoder:
 
         `received`, in Unix seconds, tells which minute the time in a binary message belongs to.
         """
-        documents, sender, only, binary_starts = source or self.routes.source(topic)
+        documents, sender, only, binary_starts, entry = route or self.routes.route(topic)
         try:
             read, items, is_batch = _items(documents, binary_starts, payload)
         except Refusal as refusal:
             self.refused[str(refusal)] += 1
             return None
+        is_certain = is_batch or isinstance(read, _GtfsReader) or self.routes.trusted is not None  # a gateway
         reports = []
         for item in items:
             try:
@@ -89,25 +104,19 @@ class Decoder:
                     raise Refusal("bad_id")
                 if only is not None and report.id != only:
                     raise Refusal("foreign_id")
+                if entry:
+                    report.source = entry
+                elif sender is not None and report.id != sender:
+                    report.source = self.gateways.source_of(topic, report.id, is_certain)
                 if report.stamp:
                     near = received if report.t is None else report.t
-                    report.t = self._stamps.time(report.id, report.stamp, near)
+                    report.t = self._stamps.time(report, report.stamp, near)
                 if self.routes.classes.are_named and report.service is None:
                     report.service = self.routes.classes.of(report)
                 reports.append(report)
             except Refusal as refusal:
                 self.refused[str(refusal)] += 1
         return reports if reports or not items else None
-
-
-def gateways(config: Config) -> frozenset[str] | None:
-    """The senders that may report for other vehicles; None for all.
-
-    A broker that wants a login confines each sender to its topic, and an id in a payload must not undo that.
-    """
-    if config.gateways is not None:
-        return None if "+" in config.gateways else frozenset(config.gateways)
-    return frozenset({"gateway"}) if config.mqtt.username or config.mqtt.cert_file else None
 
 
 def _documents(entry: Telemetry) -> Documents:
@@ -163,4 +172,4 @@ def _gtfs_items(
     """As `_document_items`, for the entities of a GTFS-realtime feed message."""
     if len(entities) > LONGEST_BATCH:
         raise Refusal("batch_too_long")
-    return partial(read, made_at), entities, len(entities) > 1
+    return _GtfsReader(read, made_at), entities, len(entities) > 1

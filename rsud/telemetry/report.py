@@ -21,6 +21,7 @@ class Report(Struct, gc=False):
     service: str | None = None
     id: str | None = None
     received: float = 0.0  # on the receiver's clock
+    source: str = ""  # its name: see `sources.py`
     stated_age: float = 0.0  # seconds from the fix to its message, where the format gives both times
     rival: "Report | None" = None  # an earlier one of this cycle, from so far away that one of them is wild
     # The rest is only in CAMs and BSMs. The decoder derives `t` and `service` from it.

@@ -3,7 +3,6 @@
 import msgpack
 
 from rsud.control.controller import Controller
-from rsud.control.messages import Heard
 from rsud.control.world import World
 from rsud.network.zone import load_zone
 from rsud.simulation.channel import SENDING_S
@@ -22,7 +21,7 @@ def deliver(controller, decision, now):
 def hear(controller, inbox, messages, now):
     """Pairs of topic and payload arrive, and the controller takes their reports."""
     inbox.receive(messages, now)
-    controller.hear(Heard(inbox.take(), inbox.heard, 0.0), inbox.refused)
+    controller.hear(inbox.hand_over(), inbox.refused)
 
 
 def answer(engine, job):

@@ -11,6 +11,7 @@ from rsud.control.messages import HandsOff, Pause, Pin
 from rsud.daemon.journal import Journal
 from rsud.daemon.web.documents import Documents
 from rsud.system.clock import Clock
+from rsud.telemetry.sources import Notice, Sign
 from tests.control.bench import Bench
 
 NAMES = {reason: reason.name.lower() for reason in Reason} | dict.fromkeys(
@@ -56,6 +57,8 @@ def held(folder, *holds):
         bench.controller.obey(orders[hold], bench.now)
     if Reason.FAULT in holds:
         bench.controller.hear_rsu("x", "fault", bench.now)
+    if Reason.SOURCE_UNWELL in holds:
+        bench.inbox.note(Notice("polled/buses", Sign.OFFLINE, bench.now))
     if Reason.LISTENING in holds:
         bench.carry_out(bench.controller.all_on("listening", bench.now))
     if Reason.SILENCE in holds:

@@ -233,6 +233,25 @@ def test_a_state_file_of_version_2_opens_whole(town):
     assert list(status["hands_off"]) == ["d"]
 
 
+def test_a_state_file_of_version_3_opens_whole(town):
+    path, saved = lay_out(town, version=3, age_s=0)
+    town.start()
+    town.run(1)
+    written = json.loads(path.read_bytes())  # at the start, and before the first cycle
+    assert written["t"] > saved["t"]
+    for name, source in saved["hearing"]["sources"].items():
+        times = {
+            key: pytest.approx(source[key], abs=2)
+            for key in ("idle_s", "trouble_s")
+            if source[key] is not None
+        }
+        assert written["hearing"]["sources"][name] == source | times
+    town.vehicles = {"car": 0}
+    town.run(20)
+    assert [source["state"] for source in town.last("/status")["sources"]] == ["well", "down"]
+    assert town.rsus_on() == {"a", "d"}
+
+
 # A standby.
 
 

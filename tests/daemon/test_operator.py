@@ -1,6 +1,7 @@
 """What an operator does to a running daemon: status, orders, reloads, dry runs and metrics."""
 
 import json
+import re
 import signal
 import subprocess
 import urllib.error
@@ -24,7 +25,7 @@ def test_status_is_a_health_check(road):
     assert (status["healthy"], status["cycle"]["vehicles"]) == (True, 1)
     assert status["feed"] == {"interval_s": pytest.approx(0.2, abs=0.15), "delay_s": 0}
     wait_for(lambda: road.client.last("/status")["covered"] == {"hour": 1, "day": 1})
-    assert "100.000% in the last hour" in rsud("status", "--config", road.config).stdout
+    assert re.search(r"100.000% in the last \d+ s\n", rsud("status", "--config", road.config).stdout)
     road.daemon.stop()
     assert "offline" in rsud("status", "--config", road.config, code=1).stdout
     road.broker.close()

@@ -64,6 +64,16 @@ def test_replay_keeps_the_timing_and_publishes_no_output_of_rsud(rig):
     assert [h.t - client.heard[0].t for h in client.heard] == pytest.approx([t / 4 for t in times], abs=0.3)
 
 
+@pytest.mark.parametrize(("age_s", "is_marked"), [(0, False), (3_600, True), (30 * 86_400, False)])
+def test_replay_says_that_it_is_one_where_it_would_pass_for_a_late_source(rig, age_s, is_marked):
+    broker, path = rig.broker(), rig.folder / "feed.txt"
+    client = rig.client(broker)
+    path.write_text(f'{time.time() - age_s:.3f} {ROOT}/telemetry/car {{"lat": 47, "lon": 8}}\n')
+    rsud("replay", path, "--config", rig.config(broker))
+    wait_for(lambda: client.last("/telemetry/car"))
+    assert any(each.topic.endswith("/rsud-replay") for each in client.heard) == is_marked
+
+
 def test_replay_loops_until_stopped_and_warns_of_an_unheard_topic(rig):
     broker = rig.broker()
     client, feed = rig.client(broker, ["#"]), recording(rig.folder / "feed", [(0, "fleet/a", b"{}")])

@@ -1,5 +1,6 @@
 """The daemon and `rsud record`, with a polled source."""
 
+import json
 import signal
 
 import pytest
@@ -43,6 +44,56 @@ def test_the_daemon_follows_a_source_through_a_hang_and_a_reload(rig):
     assert [event["cause"] for event in daemon.events("source_down")] == ["HTTP 403 Forbidden: check the key"]
     assert len(daemon.events("source_up")) == 2
     assert "s3cret" not in daemon.log.read_text()
+
+
+def polled(**servers):
+    return [{"url": server.url, "poll_s": 0.1, "topic": name} for name, server in servers.items()]
+
+
+@pytest.mark.parametrize(("state", "cause"), [("down", "HTTP 503"), ("stale", "same answer")])
+def test_of_two_sources_the_one_that_fails_keeps_its_rsu_on_and_is_named(rig, state, cause):
+    buses, trams = (
+        rig.keep(Server(lambda _, each=each: (200, positions(**each))))
+        for each in ({"bus": 0}, {"tram": 1200})
+    )
+    broker = rig.broker()
+    keys = {
+        "control": {"silence_s": 2},
+        "solver": {"workers": 0},
+        "telemetry": polled(buses=buses, trams=trams),
+    }
+    client, config = rig.client(broker), rig.config(broker, **keys)
+    daemon = rig.daemon(config)
+    wait_for(lambda: client.rsus_on() == {"a", "d"}, 100)
+    client.wait_cycles(15)
+
+    healthy, reply = trams.answer, (503,) if state == "down" else (200, positions(tram=1200))
+    trams.answer = lambda _: reply
+    wait_for(lambda: client.last("/status")["warnings"])
+    client.wait_cycles(10)
+    assert (client.rsus_on(), client.last("/cycle")["mode"]) == ({"a", "d"}, "running")
+    assert [event["rsu"] for event in daemon.events("switch") if event["state"] == "off"] == ["b", "c"]
+    health = json.loads(rsud("health", "--config", config, "--json").stdout)
+    assert {each["name"]: each["state"] for each in health["sources"]} == {"buses": "well", "trams": state}
+    for command in ("health", "status"):
+        assert f"trams is {state}: " in (said := rsud(command, "--config", config).stdout)
+        assert cause in said
+
+    trams.answer = healthy
+    wait_for(lambda: daemon.events("source_well"))
+    assert [(event["source"], event["state"]) for event in daemon.events("source_unwell")] == [
+        ("trams", state)
+    ]
+
+
+def test_a_source_that_keeps_answering_that_it_has_no_vehicle_lets_the_rsus_sleep(rig):
+    broker, server = rig.broker(), rig.keep(Server(lambda _: (200, b"[]")))
+    keys = {"control": {"silence_s": 2}, "solver": {"workers": 0}, "telemetry": polled(buses=server)}
+    client = rig.client(broker)
+    rig.daemon(rig.config(broker, **keys))
+    wait_for(lambda: client.last("/cycle").get("mode") == "running", 100)
+    client.wait_cycles(20)
+    assert (client.rsus_on(), client.last("/cycle")["mode"]) == (set(), "running")
 
 
 def test_record_needs_no_broker_and_fails_if_nothing_came(rig):

@@ -29,11 +29,13 @@ class Watch:
 
     def __init__(self):
         self.bodies, self.failures, self.answers, self.is_wanted = [], [], [], True
+        self.unchanged = []
         self.poller = Poller(
             lambda messages: self.bodies.append(messages[0][1]),
             lambda _, cause: self.failures.append(cause),
             self.answers.append,
             lambda: self.is_wanted,
+            self.unchanged.append,
         )
 
     def follow(self, *servers, **keys):
@@ -78,6 +80,16 @@ async def test_only_what_has_changed_is_a_message(watch, serve):
     assert (watch.bodies, watch.failures, len(watch.answers)) == ([b"a", b"b"], [], 1)
     conditions = [(each.headers["If-None-Match"], each.headers["If-Modified-Since"]) for each in server.asked]
     assert conditions[:4] == [(None, None), (*stated.values(),), (*stated.values(),), (None, None)]
+    assert len(watch.unchanged) >= 3
+
+
+@pytest.mark.parametrize(
+    "reply", [(200, b"[]"), (200, b" [ ]\r\n"), (200, b""), (204,), (200, b"\x90")], ids=repr
+)
+async def test_an_answer_with_no_vehicle_is_a_heartbeat_each_time(watch, serve, reply):
+    watch.follow(serve(in_turn(reply, reply, (304,))))
+    await until(lambda: len(watch.bodies) > 3)
+    assert (set(watch.bodies), watch.failures, watch.unchanged) == ({b"[]"}, [], [])
 
 
 @pytest.mark.parametrize(
@@ -195,7 +207,7 @@ def test_a_source_has_a_topic_of_its_own_which_is_not_subscribed():
     assert first != second
     assert "s3cret" not in first
     assert Routes(config).filters == ["rsud/default/telemetry/+", "+/+/+"]
-    assert Routes(config).source(first).only is None
+    assert Routes(config).route(first).only is None
 
 
 @pytest.mark.parametrize(

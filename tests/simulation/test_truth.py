@@ -26,7 +26,7 @@ def test_vehicles_that_the_controller_turns_away_count(tmp_path):
     roomy, full = (play(tmp_path, rows, control={"max_vehicles": most})[0] for most in (2, 1))
     assert full.refused["too_many_vehicles"] == 71
     assert full.scores[0].vehicle_seconds == roomy.scores[0].vehicle_seconds
-    assert (roomy.scores[0].uncovered_seconds, full.scores[0].uncovered_seconds) == (3, 71)
+    assert (roomy.scores[0].served, full.scores[0].served) == (1, 96 / 163)
 
 
 def test_a_wild_fix_is_ignored(tmp_path):

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from tests.stateful.judge import Judge
-from tests.stateful.road import EAST, Road
+from tests.stateful.road import BUS_LANE, EAST, Road
 from tests.town.broker import FORBIDDEN
 from tests.town.programs import BridgeProcess, DaemonProcess
 from tests.town.town import Town
@@ -29,7 +29,7 @@ class Site:
 
 
 class JudgedTown(Town):
-    def __init__(self, sites, wake_s=None, gamma=10, **control):
+    def __init__(self, sites, wake_s=None, gamma=10, has_gateway=False, **control):
         """`sites` maps some of `EAST` to a `Site`. `control` has keys of the configuration."""
         super().__init__()
         self.sites, self.gamma = sites, gamma
@@ -37,7 +37,7 @@ class JudgedTown(Town):
         self.loses_until = {"acks": -math.inf, "commands": -math.inf}
         self.broker.loses = lambda topic: topic.endswith("/command") and self._is_losing("commands")
         self.broker.loses_ack = lambda topic: self._is_losing("acks")
-        self.road = Road(self.clock, self.broker, dict.fromkeys(EAST, 2.0) | (wake_s or {}))
+        self.road = Road(self.clock, self.broker, dict.fromkeys(EAST, 2.0) | (wake_s or {}), has_gateway)
         self.bridge = BridgeProcess(self, self.road.rsus)
         self.judge = self.broker.judge = Judge(self)
         self._write(sites)
@@ -65,6 +65,10 @@ class JudgedTown(Town):
 
     def silence(self, seconds):
         self.road.quiet_until = self.clock.now + seconds
+
+    def fail_gateway(self, fault, seconds):
+        if self.road.gateway:
+            self.road.gateway.fail(fault, seconds)
 
     # The operator.
 
@@ -140,6 +144,7 @@ class JudgedTown(Town):
         for rsu in EAST:
             self.repair(rsu)
         ends = [self.road.quiet_until, self.solver_trouble_until, *self.loses_until.values()]
+        ends += [self.road.gateway.back_at] if self.road.gateway else []
         ends += [max(each.frozen_until, each.cut_until) for each in self.processes if each.is_alive]
         self.wait(max(0.0, max(ends) - self.clock.now))
         self.broker.start()
@@ -178,6 +183,7 @@ class JudgedTown(Town):
             }
             for name, site in sites.items()
         }
+        rows |= {name: {"east": east} for name, east in BUS_LANE.items() if self.road.gateway}
         control = {key: value for key, value in self.control.items() if value is not None}
         for machine in ("first", "second"):
             path = self.configure(machine, rows, cost={"gamma": self.gamma}, control=control)

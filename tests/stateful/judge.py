@@ -7,8 +7,9 @@ import math
 from collections import Counter, defaultdict, deque
 
 from rsud.bus.codec import decode_object
+from tests.stateful.hearing import Hearing
 from tests.stateful.orders import Orders
-from tests.stateful.road import SPEED, TOPICS
+from tests.stateful.road import BUS_LANE, SPEED, TOPICS
 from tests.town.programs import POLL_S, SETTLE_S
 
 _LOOK_S = 0.25
@@ -22,6 +23,7 @@ class Judge:
     def __init__(self, town):
         self.town, self.clock, self.road, self.broker = town, town.clock, town.road, town.broker
         self.orders, self.seen = Orders(town.clock), Counter()
+        self.hearing = Hearing(self)
         self.said = []  # every command and assignment
         self.story = deque(maxlen=60)  # what led up to a failure
         self.status, self._cycle_at = {}, -math.inf  # the latest on the broker
@@ -79,6 +81,7 @@ class Judge:
 
     def logged(self, process, event, fields):
         self.seen[event] += 1
+        self.hearing.logged(process, event, fields)
         if event not in ("cycle", "zone_taken", "broker_down", "telemetry_refused"):
             self.tell(process, event, *fields.values())
         if event == "connected":
@@ -186,7 +189,7 @@ class Judge:
         if not self.calm_s:
             return "the daemon and the bridge are not at work"
         sites = self.town.daemons[0].zone.sites
-        if sites.ids != list(self.town.sites):
+        if [name for name in sites.ids if name not in BUS_LANE] != list(self.town.sites):
             return "the daemon has another list of sites"
         for rsu in self.road.rsus.values():
             if not rsu.is_on and (reason := self._why_on(rsu)):
@@ -199,6 +202,8 @@ class Judge:
                 return f"{name} counts as faulty"
             if rsu.is_on and self._pin(name) == "off" and not self._why_on(rsu):
                 return f"{name} is pinned off, but on"
+        if lack := self.hearing.lack():
+            return lack
         if (served := self.served()) < (most := self.most_served()):
             return f"{served} of {most} vehicles are served"
         return None
@@ -206,6 +211,7 @@ class Judge:
     def may_hold_room(self):
         """Whether the daemon may be keeping a place for a vehicle that it cannot yet know to have left."""
         town, counted = self.town, (self.status.get("cycle") or {}).get("vehicles", 0)
+        counted -= 4 * bool(self.road.gateway)
         is_limited = any(site.capacity for site in town.sites.values())
         return is_limited and not town.control["vehicle_timeout_s"] and counted > len(self.road.vehicles)
 
@@ -250,6 +256,7 @@ class Judge:
             self._lease_until = -math.inf
         self._check_ticking()
         self.orders.check_saved()
+        self.hearing.look()
         for rsu in self.road.rsus.values():
             self._note(("unlisted", rsu.name), not (town.daemons and self._is_listed(rsu)))
             self._check_lease(rsu)

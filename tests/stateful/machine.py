@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
 
 from tests.stateful.events import FLAWS, JudgedTown, Site
-from tests.stateful.road import EAST, FAULTS, PLACES
+from tests.stateful.road import EAST, FAULTS, FEED_FAULTS, PLACES
 
 one_of = st.sampled_from
 RSUS, PLACE, VEHICLE = one_of(list(EAST)), one_of(PLACES), st.integers(0, 7)
@@ -69,6 +69,7 @@ _SPELLS = [
     ("cut", "speaker", 9),
     ("lose", "commands", 9),
     ("end", "speaker", "crash"),
+    ("fail_gateway", "dies", 14),
     ("wait", 0),
 ]
 
@@ -112,6 +113,7 @@ class Machine(RuleBasedStateMachine):
             {
                 "wake_s": st.fixed_dictionaries(dict.fromkeys(EAST, one_of([2, 0.5, 6]))),
                 "gamma": one_of([10, 0]),
+                "has_gateway": one_of([True, False]),
                 "lease_s": one_of([10, 4]),
                 "confirm_s": one_of([None, 6]),
                 "vehicle_timeout_s": one_of([3, None]),
@@ -136,6 +138,7 @@ class Machine(RuleBasedStateMachine):
         self.idle_reload_changes_nothing(flaw, {"f": Site()})  # now, while a twin has little to catch up on
         for chance in chances:  # Hypothesis leaves many rules out of each run, and this one is worth most
             self.events_meet(chance)
+        self.gateway_fails_in_a_spell(chances[0])
         self.do("stream", stream, then=2)
 
     @rule(chance=st.integers(0, 10**9))
@@ -181,6 +184,21 @@ class Machine(RuleBasedStateMachine):
     @rule(seconds=SECONDS, then=THEN)
     def feed_falls_silent(self, seconds, then):
         self.do("silence", seconds, then=then)
+
+    @rule(fault=one_of(FEED_FAULTS), seconds=one_of([2, 5, 14, 40]), then=THEN)
+    def gateway_fails(self, fault, seconds, then):
+        self.do("fail_gateway", fault, seconds, then=then)
+
+    @rule(chance=st.integers(0, 10**9))
+    def gateway_fails_in_a_spell(self, chance):
+        """Its failure is found out, and must not be forgotten over other trouble."""
+        if self.town.road.gateway:
+            deal = random.Random(f"{chance} {len(self.events)}").choice
+            self.do("wait", 10)
+            self.do("fail_gateway", deal(FEED_FAULTS), 45, then=deal([3, 14]))
+            self.do(*deal(_SPELLS), then=25)
+            self.do(*_order("resume"))
+            self.do("recover")
 
     # The operator.
 

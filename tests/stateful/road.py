@@ -13,6 +13,9 @@ TOPICS = Topics("test")
 EAST = {"a": 0, "b": 200, "c": 500, "d": 700, "e": 1100, "f": 1800}  # metres; most overlap, and f is alone
 PLACES = range(50, 2000, 100)  # where vehicles stop: never at the very edge of an RSU's reach
 SPEED = 20.0
+GATEWAY = TOPICS.telemetry("depot")
+BUS_LANE = {"g": 3000, "h": 3700}  # RSUs that only the gateway's buses pass
+FEED_FAULTS = "dies", "freezes", "lags", "says_offline"
 FAULTS = "unreachable", "reports_fault", "stuck"
 
 
@@ -20,7 +23,7 @@ class Rsu:
     """The hardware, and also the bridge's driver for it."""
 
     def __init__(self, clock, name, wake_s):
-        self.clock, self.name, self.east, self.wake_s = clock, name, EAST[name], wake_s
+        self.clock, self.name, self.east, self.wake_s = clock, name, (EAST | BUS_LANE)[name], wake_s
         self.on_since, self.fault, self.was_stuck = -math.inf, None, False
         self.broke_at = self.repaired_at = -math.inf
         self.on_sleep = lambda rsu: None
@@ -72,10 +75,44 @@ class Vehicle:
     rsu: str | None = None  # as it was last told
 
 
+class Gateway:
+    """A second source. Its four buses go up and down the bus lane together, in 90 s."""
+
+    def __init__(self, clock, broker):
+        self.clock, self.broker = clock, broker
+        self.fault, self.broke_at, self.back_at = None, -math.inf, -math.inf
+        self.was_back_at = -math.inf  # from the failure before
+
+    @property
+    def is_failing(self):
+        return self.clock.now < self.back_at
+
+    def fail(self, fault, seconds):
+        if self.clock.now > self.back_at + 2:
+            self.was_back_at = self.back_at
+            self.fault, self.broke_at, self.back_at = fault, self.clock.now, self.clock.now + seconds
+            if fault == "says_offline" and self.broker.is_up:
+                self.broker.publish(GATEWAY, b'{"state": "offline"}')
+
+    def east(self, ago_s=0.0):
+        return 2900 + abs(SPEED * (self.clock.now - ago_s) % 1800 - 900)
+
+    def report(self):
+        fault = self.fault if self.is_failing else None
+        ago_s = {"freezes": self.clock.now - self.broke_at, "lags": 180}.get(fault, 0)
+        if fault not in ("dies", "says_offline"):
+            places = (place(self.east(ago_s) + 10 * n) for n in range(4))
+            t = round(self.clock.unix - ago_s, 1)
+            buses = [{"id": f"bus{n}", "lat": lat, "lon": lon, "t": t} for n, (lat, lon) in enumerate(places)]
+            self.broker.publish(GATEWAY, json.dumps(buses).encode())
+
+
 class Road:
-    def __init__(self, clock, broker, wake_s):
+    def __init__(self, clock, broker, wake_s, has_gateway):
         self.clock, self.broker = clock, broker
         self.rsus = {name: Rsu(clock, name, wake_s[name]) for name in EAST}
+        self.gateway = Gateway(clock, broker) if has_gateway else None
+        self.rsus |= {name: Rsu(clock, name, 2.0) for name in BUS_LANE if has_gateway}
         self.vehicles, self._numbers = {}, itertools.count(1)
         self.stream = None  # from where to where a vehicle sets out every other second
         self.quiet_until = -math.inf
@@ -97,6 +134,8 @@ class Road:
         if self.stream and self._seconds % 2:
             self.add(*self.stream, is_passing=True)
         is_heard = self.broker.is_up and self.clock.now >= self.quiet_until
+        if self.gateway and is_heard:
+            self.gateway.report()
         for vehicle in list(self.vehicles.values()):
             vehicle.east += max(-SPEED, min(SPEED, vehicle.goal - vehicle.east))
             vehicle.reports = vehicle.reports + 1 if is_heard else 0

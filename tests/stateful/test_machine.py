@@ -26,6 +26,7 @@ def explore(number, runs, **options):
 def test_the_rules_hold_in_any_order_of_events():
     explore(0, runs=14, phases=[Phase.generate])  # shrinking takes minutes
     met = "sleep", "judged_assignment", "twin", "drain", "zone_taken", "reload_failed", "rsu_recovered"
+    met += "judged_deaf", "gateway_down", "gateway_stale", "gateway_late", "source_well"
     assert [what for what in met if not seen[what]] == []
 
 

@@ -12,6 +12,8 @@ def health(
 ) -> None:
     """Exit 0 if the daemon on this machine is finishing cycles, and 1 if not. It asks no broker.
 
+    A source that is unwell is named, and does not change the exit code: a restart would not help it.
+
     Example: rsud health --config rsud.toml
     """
     from rsud.config import load_config
@@ -19,13 +21,19 @@ def health(
     from rsud.daemon.local.client import find_daemon
 
     settings = load_config(config)
+    sources = []
     if found := find_daemon(settings, timeout):
+        sources = found.status.get("sources", [])
         state, cause = found.status["state"], found.status.get("cause")
     else:
         folders = f"{socket_folder(settings)} or {UNIT_FOLDER}"
         state, cause = "absent", f"no daemon of this zone and broker has a socket in {folders}"
     if as_json:
-        print_json({"zone": settings.zone, "healthy": state == "online", "state": state, "cause": cause})
+        verdict = {"zone": settings.zone, "healthy": state == "online", "state": state, "cause": cause}
+        print_json(verdict | {"sources": sources})
     else:
         print(printable(f"{state}: {cause}" if cause else state))
+        for source in sources:
+            if source["cause"]:
+                print(printable(f"{source['name']} is {source['state']}: {source['cause']}"))
     raise typer.Exit(0 if state == "online" else 1)

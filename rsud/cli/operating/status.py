@@ -1,5 +1,6 @@
 import asyncio
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,6 +11,8 @@ from rsud.errors import RunError
 
 if TYPE_CHECKING:
     from rsud.config import Config
+
+_SPANS = {"hour": 3_600, "day": 86_400}
 
 
 def status(
@@ -95,12 +98,15 @@ def _rows(state: dict[str, Any]) -> list[tuple[str, object]]:
         for rsu, pin in state["pins"].items()
     ]
     alone = [rsu + (f" for {left:.0f} s" if left else "") for rsu, left in state.get("hands_off", {}).items()]
+    left_s = state.get("listening_s")
     return [
-        ("state", f"online, {cycle['mode']}"),
+        ("state", f"online, {cycle['mode']}" + (f" for about {left_s:.0f} s more" if left_s else "")),
         ("RSUs on", f"{cycle['rsus_on']} of {state['rsus']}, {cycle['watts']:.0f} W"),
         ("vehicles", f"{cycle['vehicles']}, {cycle['uncovered']} without service"),
-        ("covered", _covered(state.get("covered", {}), state.get("target"))),
+        ("covered", _covered(state)),
+        *([("deaf", deaf)] if (deaf := _over_spans(state, "deaf_s", _duration)) else []),
         ("feed", _feed(state.get("feed", {}))),
+        *(("source", _source(source)) for source in state.get("sources", [])),
         ("last cycle", f"number {cycle['seq']}, {cycle['cycle_ms']:.0f} ms"),
         ("gamma", f"{state['gamma']:g}"),
         ("energy saved", f"{saved / 1000:.3f} kWh ({share:.1%}) in {energy['seconds'] / 3600:.1f} h"),
@@ -112,11 +118,31 @@ def _rows(state: dict[str, Any]) -> list[tuple[str, object]]:
     ]
 
 
-def _covered(shares: dict[str, float | None], target: float | None) -> str:
-    known = [f"{share:.3%} in the last {span}" for span, share in shares.items() if share is not None]
-    return (", ".join(known) or "nothing judged yet") + (
-        f"; the target is {100 * target:g}%" if target else ""
-    )
+def _covered(state: dict[str, Any]) -> str:
+    shares = _over_spans(state, "covered", "{:.3%}".format) or "nothing judged yet"
+    return shares + (f"; the target is {100 * target:g}%" if (target := state.get("target")) else "")
+
+
+def _over_spans(state: dict[str, Any], field: str, as_text: Callable[[Any], str]) -> str:
+    """A figure of the last hour and day. A span that this run has not yet lasted goes by its true length."""
+    audited_s = state.get("audited_s", _SPANS["day"])
+    figures = {
+        span if audited_s >= _SPANS[span] else _duration(audited_s): as_text(value)
+        for span, value in state.get(field, {}).items()
+        if value is not None and (value or field == "covered")
+    }
+    return ", ".join(f"{figure} in the last {span}" for span, figure in figures.items())
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < _SPANS["hour"] else f"{seconds / 3600:.1f} h"
+
+
+def _source(source: dict[str, Any]) -> str:
+    vehicles = "1 vehicle" if source["vehicles"] == 1 else f"{source['vehicles']} vehicles"
+    return f"{source['name']}: {source['state']} for {_duration(source['for_s'])}, {vehicles}"
 
 
 def _feed(feed: dict[str, float | None]) -> str:

@@ -27,7 +27,7 @@ def check(config: ConfigFile, as_json: AsJson = False) -> None:
         print_json(document)
         return
     routes = Routes(settings)
-    gateways = "any sender" if routes.gateways is None else ", ".join(sorted(routes.gateways)) or "none"
+    gateways = "any sender" if routes.trusted is None else ", ".join(sorted(routes.trusted)) or "none"
     print_table(
         [
             ("zone", settings.zone),

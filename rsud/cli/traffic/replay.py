@@ -29,25 +29,28 @@ def replay(
 
     from rsud.bus.connection import as_guest, connect
     from rsud.bus.playback import play
+    from rsud.bus.topics import Topics
     from rsud.config import load_config
     from rsud.feeds.laps import as_new_vehicles
     from rsud.feeds.reader import read_feed
     from rsud.telemetry.decoder import Routes
+    from rsud.telemetry.sources import REPLAY_SENDER
 
     settings, skipped = load_config(config), Counter[str]()
+    marker = Topics(settings.zone).telemetry(REPLAY_SENDER)
 
     async def publish() -> int:
         with progress("Replaying") as show:
             messages = _heard_by(Routes(settings).filters, read_feed(feed, settings, show, skipped))
             first = list(islice(messages, 1))  # a bad feed is told before a bad broker
             async with connect(as_guest(settings.mqtt)) as connection:
-                count = await play(connection, chain(first, messages), speed)
+                count = await play(connection, chain(first, messages), speed, marker)
                 lap = 1
                 while loop and count:
                     lap += 1
                     await asyncio.sleep(1 / speed)
                     again = as_new_vehicles(read_feed(feed, settings, show), settings, lap)
-                    await play(connection, again, speed)
+                    await play(connection, again, speed, marker)
             return count
 
     try:

@@ -15,6 +15,7 @@ from rsud.cli.common import (
     output_file,
     print_json,
     print_table,
+    printable,
     progress,
     say_how_read,
     warn,
@@ -201,6 +202,11 @@ def _summary(results: "Results") -> dict[str, Any]:
         "no_saving": results.no_saving and asdict(results.no_saving),
         "warnings": results.warnings,
         "feed": results.feed,
+        "sources": [
+            {key: getattr(source, key) for key in ("name", "state", "unwell_s", "cause")}
+            for source in results.sources
+        ],
+        "deaf_s": results.deaf_s,
         "heard_by": results.heard_by,
         "rsus": len(results.zone.sites),
         "reports": results.reports,
@@ -247,7 +253,7 @@ def _print(results: "Results") -> None:
     if results.no_saving:
         print(f"\nNo saving is stated: {results.no_saving.reason}.")
     for sentences in filter(None, (hearing(results), rivals_as_good(results), settings(results))):
-        print("", *sentences, sep="\n")
+        print("", *map(printable, sentences), sep="\n")
     if first.out_of_range:
         print(f"\nOut of every RSU's range, and not judged: {first.out_of_range} reports")
     if results.refused:

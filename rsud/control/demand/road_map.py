@@ -23,14 +23,13 @@ from rsud.control.demand.lanes import (
     to_map,
 )
 from rsud.control.tracking.fleet import AFTER_LAST, AFTER_OUTAGE, BEFORE_FIRST
-from rsud.control.world import World
+from rsud.control.world import NEAR_M, World
 from rsud.numeric.arrays import Floats, Record, Table
 from rsud.numeric.geo import METRES_PER_DEGREE, Plane, wrapped
 from rsud.numeric.jit import inner, kernel
 
 _HOUR_S = 3_600.0
 _ELSEWHERE_M = 200_000.0  # a road map this far from the sites is of another town
-_FARTHEST_M = 5_000.0  # beyond the sites' reach, no road is learnt
 _STEP_M = PATCH_M / 2
 _LONGEST_STOP_S = 120.0  # a vehicle that stands for longer is parked, and says nothing about the traffic
 _LONGEST_LEG_M = 2_500.0  # and a longer straight line says nothing about the road
@@ -79,7 +78,7 @@ class RoadMap:
         if (missing := legs["slot"].max(initial=-1) + 1 - len(self._cursors)) > 0:
             self._cursors = np.append(self._cursors, np.zeros(missing, _CURSOR))
         part = _NO_DAY_PART if are_all_new else day_part(unix_time)
-        trips = _count_legs(self.roads, legs, self._cursors, world.coverage.bounds(_FARTHEST_M), part)
+        trips = _count_legs(self.roads, legs, self._cursors, world.coverage.bounds(NEAR_M), part)
         self._unfaded_s += seconds
         if not are_all_new:
             fade = math.exp(-seconds / traffic.rate_memory_s)

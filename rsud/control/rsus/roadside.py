@@ -43,6 +43,7 @@ NEW_RSU = blank_row(
     need=0,  # the choice's
     reason=0,  # the first of those two
     is_required=False,
+    is_unheard=False,
     is_usable=True,  # it may be given vehicles: it is not faulty, pinned off or left alone
     is_staying=True,  # its reason keeps it on
     used_for=0,  # the ticks for which it still counts as having a vehicle

@@ -201,7 +201,9 @@ def _list_legs(
         until = track.heard - track.most_delay if is_parked else fixed_at
         if until <= track.leg_time and not is_over:
             continue
-        was_lost = until - track.leg_time > LONGEST_GAP_S + slowest_s  # so its way is unknown
+        # Then its way is unknown.
+        was_lost = track.is_doubted or until - track.leg_time > LONGEST_GAP_S + slowest_s
+        track.is_doubted = False
         if was_lost:
             _end_path_at(track, until)
         began = track.leg_time
@@ -210,10 +212,10 @@ def _list_legs(
         x1, y1 = _project(origin, track.lat, track.lon)
         half_s = min(feed_interval_s if math.isnan(track.interval) else track.interval, slowest_s) / 2
         first = count
-        if track.legs == 0:
+        if track.legs == 0 and not was_lost:
             count = _add_leg(legs, count, BEFORE_FIRST, (began - half_s, x0, y0), (began, x0, y0))
         count = _add_leg(legs, count, AFTER_OUTAGE if was_lost else BETWEEN, (began, x0, y0), (until, x1, y1))
-        if is_over:
+        if is_over and not was_lost:
             last = until + half_s, x1 + track.east * half_s, y1 + track.north * half_s
             count = _add_leg(legs, count, AFTER_LAST, (until, x1, y1), last)
         for n in range(first, count):

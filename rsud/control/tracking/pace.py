@@ -57,6 +57,10 @@ class Pace:
     def slowest_s(self) -> float:
         return self._slowest.item()  # type: ignore[no-any-return]
 
+    @slowest_s.setter
+    def slowest_s(self, seconds: float) -> None:
+        self._slowest[0] = seconds
+
     @property
     def silence_s(self) -> float:
         """After this long with no telemetry at all, the feed is down."""
@@ -103,7 +107,8 @@ class Pace:
         if self._heard_since is None and self.alive_at >= self._began:
             self._heard_since = max(now - self.control.period_s, self._began)
         if self._heard_since is not None and not self._knows_who_is_there:
-            self._knows_who_is_there = self._has_heard_all(tracks, now - self._heard_since + 1e-6, now)
+            needed_s = self._time_to_hear_all(tracks, self._heard_since, now)
+            self._knows_who_is_there = now - self._heard_since + 1e-6 >= needed_s
         return Mode.RUNNING if self._knows_who_is_there else Mode.LISTENING
 
     def warnings(self) -> dict[str, str]:
@@ -119,26 +124,40 @@ class Pace:
             if (seconds := getattr(self.control, key)) and self.slowest_s > seconds
         }
 
-    def _has_heard_all(self, tracks: Table, listened_s: float, now: float) -> bool:
-        """Whether every vehicle has had the time to report."""
+    def listening_s(self, tracks: Table, now: float) -> float | None:
+        """How much longer it will listen, as far as is known now. None unless it listens."""
+        if self._knows_who_is_there:
+            return None
+        began = now if self._heard_since is None else self._heard_since
+        return max(self._time_to_hear_all(tracks, began, now) - (now - began), 0.0)
+
+    def _time_to_hear_all(self, tracks: Table, began: float, now: float) -> float:
+        """How long it takes until every vehicle has had the time to report."""
         pacing = self.pacing
+        period_s = self.control.period_s
         if self.control.vehicle_timeout_s:
-            return listened_s >= self.control.vehicle_timeout_s
-        if listened_s >= pacing.gaps * max(self.slowest_s, pacing.slowest_usual_s):
-            return True
+            return self.control.vehicle_timeout_s
+        longest_s = pacing.gaps * max(self.slowest_s, pacing.slowest_usual_s)
         rows = tracks[(tracks["key"] >= 0) & (tracks["presence"] >= pacing.expected)]
-        gap = max(self.slowest_s, np.nan_to_num(rows["last_gap"]).max(initial=0))
-        # Those heard once, longer ago than any known gap, are slower senders, or a few that have left.
-        unexplained = np.isnan(rows["last_gap"]) & (now - rows["heard"] > 1.5 * gap + self.control.period_s)
-        are_few = unexplained.sum() <= pacing.leavers * len(rows)
-        return bool(gap > 0 and listened_s >= max(pacing.shortest_timeout_s, pacing.gaps * gap) and are_few)
+        gap = max(self.slowest_s, float(np.nan_to_num(rows["last_gap"]).max(initial=0)))
+        if not gap:
+            return longest_s
+        usual_s = min(max(pacing.shortest_timeout_s, pacing.gaps * gap), longest_s)
+        # Those heard once, longer ago than any known gap, are slower senders, or have left.
+        heard = rows["heard"][np.isnan(rows["last_gap"]) & (now - rows["heard"] > 1.5 * gap + period_s)]
+        if len(heard) <= pacing.leavers * len(rows):
+            return usual_s
+        # A slow sender speaks at any time. One that was about to leave was heard only at first.
+        are_early = heard.max() <= began + gap + period_s
+        are_few = len(heard) <= max(pacing.early_leavers * len(rows), 1) and len(heard) < len(rows)
+        return max(usual_s, pacing.early_leavers_s) if are_early and are_few else longest_s
 
 
 @inner
 def end_silence(silences: Record, track: Record, now: float, is_new: bool) -> None:
     """The vehicle has been heard: count the silence that this ends, and make its presence 1 again."""
     gap = now - track.heard
-    if not is_new and gap > 0 and track.heard >= silences.deaf_until:
+    if not is_new and gap > 0 and track.heard >= silences.deaf_until and not track.is_doubted:
         group = _group(track)
         for length in range(_bin(gap) + 1):
             silences.ended[group, length] += 1
@@ -167,7 +186,7 @@ def has_left(
         is_gone = silent_s > pacing.shortest_timeout_s and is_unlikely
     else:
         is_gone = now - track.heard - track.excused_s > timeout_s
-    if is_gone and track.heard >= silences.deaf_until:
+    if is_gone and track.heard >= silences.deaf_until and not track.is_doubted:
         silences.never[_group(track)] += 1
     return bool(is_gone)
 

@@ -21,11 +21,14 @@ FREE = -2  # in place of a key: an unused slot
 ABSENT = -1  # likewise: a vehicle that has left, but is remembered
 NO_RSU = -1  # in place of a site: the vehicle was assigned null
 UNTOLD = -2  # likewise: it has been told nothing
+OUTSIDE = -1  # likewise: no site reaches it
 
 BELIEVED, OLDER, REPEAT, WILD, NO_ROOM = range(5)  # the verdicts on a fix
 
-# A report, with the slot of its vehicle's track and the number of its class. Unknown values are NaN.
-FIX = float_columns("slot", "service", "lat", "lon", "received", "t", "speed", "heading", "stated_age")
+# A report, with the slot of its vehicle's track and the numbers of its source and class. Unknown is NaN.
+FIX = float_columns(
+    "slot", "source", "service", "lat", "lon", "received", "t", "speed", "heading", "stated_age"
+)
 
 BLANK_TRACK = blank_row(
     key=FREE,  # unique to one stay of one vehicle
@@ -55,6 +58,7 @@ BLANK_TRACK = blank_row(
     most_delay=0.0,  # and perhaps this old
     least_lag=np.nan,  # the least that receipt has been ahead of the sender's clock
     last_lag=np.nan,
+    lag=0.0,  # how old the fix was on arrival, if its sender's clock is right
     behind_since=np.nan,  # when its reports began to be older than its position
     # How often it reports: see `pace.py`.
     interval=np.nan,  # between two new fixes, smoothed
@@ -64,6 +68,15 @@ BLANK_TRACK = blank_row(
     usual_gap=np.nan,  # the longest of late
     presence=1.0,  # the chance that it is still there
     expected_until=0.0,  # the last time at which that was likely
+    # What it shows of its source: see `census.py`.
+    source=0,
+    site=OUTSIDE,  # the best one at its last new fix
+    arrived_at=0.0,  # its first fix
+    news_at=0.0,  # its last new one
+    counted_at=-np.inf,  # `news_at`, as of the last census
+    was_moving=False,  # at that fix
+    has_ended=False,  # its trip, as far as the census goes
+    is_doubted=False,  # its source has been unwell since its last leg
     # How much of its path has been handed on as legs.
     legs=-1,  # -1 before the first fix of a track
     leg_time=0.0,
@@ -76,6 +89,7 @@ _DRIFT = 0.0005  # seconds a second; more than a quartz loses, so no drift passe
 _WHOLE_SECOND = 1.0  # a time in whole seconds makes the lag vary by this much
 _LONGEST_REPEAT_S = 120.0  # for so long, a poll may repeat the fix of a vehicle that moves
 _LARGEST_RESIDUAL_M = 40.0
+_MOVING = 3.0  # m/s
 
 
 @inner
@@ -84,6 +98,7 @@ def apply_fix(
 ) -> tuple[int, float]:
     """Move a track to a fix, unless that is older, a repeat or wild.
 
+    `unix_offset` is NaN if the sender's clock is not to be compared with the receiver's.
     Returns the verdict and the *residual*: the metres by which the fix missed its forecast, or NaN.
     """
     if not abs(fix.t) <= 1e18:
@@ -114,6 +129,7 @@ def apply_fix(
         step = max(seconds, waited) if fix.stated_age <= 0 else seconds
         track.interval = step if math.isnan(track.interval) else 0.75 * track.interval + 0.25 * step
     _update_delay(track, fix, tracking, clock_ran, unix_offset)
+    _note_news(track, fix, distance)
     track.lat = fix.lat
     track.lon = fix.lon
     track.received = fix.received
@@ -122,6 +138,17 @@ def apply_fix(
     track.wild_fixes = 0
     track.behind_since = math.nan
     return BELIEVED, residual_m
+
+
+@inner
+def _note_news(track: Record, fix: Record, distance: float) -> None:
+    """A fix is no news if it claims to drive on from the very same place: it has only been stamped anew."""
+    if track.fixes > 1 and track.was_moving and distance == 0 and fix.speed > _MOVING:
+        return
+    track.source = fix.source
+    track.arrived_at = track.arrived_at if track.fixes else fix.received
+    track.news_at = fix.received
+    track.was_moving = distance > 0 and math.hypot(track.east, track.north) > _MOVING
 
 
 @inner
@@ -224,7 +251,7 @@ def _update_delay(
 
     - An age that the message states, and a lag that has grown while the clock ran steadily, are delay.
     - A lag that was there from the start may be either, so the fix may be fresh or that old.
-    - A lag that no network explains is a wrong clock, and says nothing.
+    - A lag that no network explains is a wrong clock, and says nothing, unless its whole source shares it.
     """
     stated = fix.stated_age if fix.stated_age > 0 else 0.0
     lag = fix.received - (fix.t + stated)
@@ -239,5 +266,7 @@ def _update_delay(
     by_the_clock = grown
     if -_WHOLE_SECOND <= lag + unix_offset <= tracking.longest_lag_s + grown:
         by_the_clock = max(lag + unix_offset, 0.0)
+    is_a_queue = 0 <= lag + unix_offset <= tracking.longest_queue_s
+    track.lag = stated + (max(lag + unix_offset, grown) if is_a_queue else grown)
     track.least_delay = min(stated + min(grown, by_the_clock), LONGEST_DELAY_S)
     track.most_delay = min(stated + max(grown, by_the_clock), LONGEST_DELAY_S)

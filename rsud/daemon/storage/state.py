@@ -13,7 +13,7 @@ from msgspec import Struct, field
 
 from rsud.bus.topics import escape
 from rsud.config import Config
-from rsud.control.messages import Debt, OrdersLeft, PinLeft, Snapshot, Wakes
+from rsud.control.messages import Debt, OrdersLeft, PinLeft, SavedFeed, Snapshot, Wakes
 from rsud.files.state import set_aside, state_folder, write_atomically
 from rsud.files.text import read_text
 from rsud.system.log import log
@@ -38,7 +38,7 @@ class Energy(Struct):
 class SavedState(Struct):
     """The file's content."""
 
-    version: Literal[1, 2]
+    version: Literal[1, 2, 3]
     t: float
     paused: bool = False
     pins: dict[str, PinLeft] = field(default_factory=dict)
@@ -47,13 +47,15 @@ class SavedState(Struct):
     wakes: dict[str, Wakes] = field(default_factory=dict)
     misses: Debt | None = None
     hands_off: dict[str, float | None] = field(default_factory=dict)  # seconds left
+    # Since version 3.
+    hearing: SavedFeed | None = None
 
     @classmethod
     def of(cls, snapshot: Snapshot, energy: Energy, t: float) -> "SavedState":
         orders = snapshot.orders
         assert orders, "a controller's snapshot has all its parts"
         return cls(
-            2,
+            3,
             t,
             orders.paused,
             orders.pins,
@@ -61,6 +63,7 @@ class SavedState(Struct):
             snapshot.wakes,
             snapshot.misses,
             orders.hands_off,
+            snapshot.feed,
         )
 
     def orders(self, gamma: float | None) -> OrdersLeft:

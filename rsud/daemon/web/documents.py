@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from rsud.control.messages import UNWELL
 from rsud.daemon.journal import Picture
 from rsud.network.drawing import outlines
 from rsud.network.sites import Sites
@@ -88,6 +89,8 @@ def _frame(picture: Picture) -> dict[str, Any]:
         "energy": picture.energy,
         "feed": view.feed,
         "covered": view.covered,
+        "audited_s": view.audited_s,
+        "unwell": [source for source in view.sources if source.state in UNWELL],
         "watts": picture.recent_watts,
         "switches": picture.recent_switches,
         "rsus": {

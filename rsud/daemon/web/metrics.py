@@ -6,7 +6,7 @@ from prometheus_client import CollectorRegistry, Metric, ProcessCollector, gener
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from rsud.control.messages import Mode
+from rsud.control.messages import UNWELL, Health, Mode
 from rsud.daemon.journal import Picture
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
@@ -29,6 +29,7 @@ def exposition(picture: Picture | None, healthy: bool) -> tuple[bytes, str]:
             if picture:
                 yield from _gauges(picture)
                 yield from _counters(picture)
+                yield from _sources(picture)
 
     registry = CollectorRegistry()
     registry.register(Reading())
@@ -57,6 +58,7 @@ def _gauges(picture: Picture) -> Iterator[Metric]:
         ("gamma", "Watts paid per unit of poor service.", picture.view.gamma),
         ("feed_interval_seconds", "Median time between a vehicle's fixes.", picture.view.feed["interval_s"]),
         ("feed_delay_seconds", "Median age of a fix on arrival.", picture.view.feed["delay_s"]),
+        ("audited_seconds", "How much of the last day this run has lasted.", picture.view.audited_s),
         ("cycle_duration_seconds", "Time from the last tick to its last message.", cycle["cycle_ms"] / 1000),
         ("solve_duration_seconds", "Time that the last solve took.", cycle["solve_ms"] / 1000),
     ):
@@ -83,9 +85,26 @@ def _counters(picture: Picture) -> Iterator[Metric]:
     yield CounterMetricFamily(
         "rsud_always_on_energy_joules", "The same, had all been on.", 3600 * energy.always_on_wh
     )
+    yield CounterMetricFamily(
+        "rsud_deaf_seconds", "Time in which some vehicles could not be heard.", int(picture.view.audited[2])
+    )
     refused = CounterMetricFamily(
         "rsud_refused", "Messages and reports that were dropped.", labels=["reason"]
     )
     for reason, count in sorted(picture.refused.items()):
         refused.add_metric([reason], count)
     yield refused
+
+
+def _sources(picture: Picture) -> Iterator[Metric]:
+    unwell = GaugeMetricFamily("rsud_source_unwell", "1 while it is down, stale or late.", labels=["source"])
+    states = GaugeMetricFamily("rsud_source_state", "1 for its present state.", labels=["source", "state"])
+    seconds = CounterMetricFamily(
+        "rsud_source_trouble_seconds", "Time that it was unwell.", labels=["source"]
+    )
+    for source in picture.view.sources:
+        unwell.add_metric([source.name], int(source.state in UNWELL))
+        seconds.add_metric([source.name], source.unwell_s)
+        for state in Health:
+            states.add_metric([source.name, state.value], int(state is source.state))
+    yield from (unwell, states, seconds)

@@ -16,9 +16,9 @@ from rsud.errors import InputError
 from rsud.feeds.captures.mosquitto import read_mosquitto
 from rsud.feeds.message import UNTIMED, Message, topic_of_file
 from rsud.feeds.timing.dates import receive_time
-from rsud.telemetry.decoder import gateways
 from rsud.telemetry.formats import gtfs
 from rsud.telemetry.report import LARGEST_PAYLOAD, Refusal
+from rsud.telemetry.sources import trusted_senders
 
 _HEADER = rb"\n[\x03-\x7f]\n[\x01-\x08]"  # its tag and length, and those of the version that it starts with
 _ALONE, _AFTER_TOPIC = re.compile(_HEADER), re.compile(rb"(?<=[^\s] )" + _HEADER)
@@ -50,7 +50,7 @@ def read_protobuf(path: Path, content: BinaryIO, config: Config, skipped: Counte
 
 def topic_for(path: Path, config: Config) -> str:
     """The topic for a file's feed messages. If no sender may report for others, it is one outside rsud/."""
-    return "gtfs-rt" if gateways(config) == frozenset() else topic_of_file(path, config)
+    return "gtfs-rt" if trusted_senders(config) == frozenset() else topic_of_file(path, config)
 
 
 def time_of(made_at: float) -> float:

@@ -26,7 +26,7 @@ def read_json_values(path: Path, text: TextIO, config: Config, skipped: Counter[
     # Bare messages come as if on the topic of a custom format that fits them, or else on rsud's own.
     name = name_of(path)
     decoder = Decoder(config, Counter())
-    own = Topics(config.zone).telemetry(min(decoder.routes.gateways or [name]))
+    own = Topics(config.zone).telemetry(min(decoder.routes.trusted or [name]))
     custom = [re.sub("[+#]", lambda _: escape(name), each.topic) for each in config.telemetry if each.fields]
     for source, value in _values(text):
         match value:

@@ -14,9 +14,26 @@ def feed_timing(results: Results) -> str:
 
 
 def hearing(results: Results) -> list[str]:
-    """What it means that reports came only through the RSUs, if they did."""
-    if results.heard_by != "rsus":
+    """Where and when vehicles could not be heard, if anywhere."""
+    return _deafness(results) + (_forwarding(results) if results.heard_by == "rsus" else [])
+
+
+def _deafness(results: Results) -> list[str]:
+    if not results.deaf_s:
         return []
+    return [
+        f"For {results.deaf_s:,} s the feed was silent or a source was unwell. RSUs were kept on for that, "
+        "and rsud's own audit counts the unheard as neither covered nor missed.",
+        *(
+            f"{source.name} was unwell for {source.unwell_s:,} s"
+            + (f" ({source.cause})." if source.cause else ".")
+            for source in results.sources
+            if source.unwell_s
+        ),
+    ]
+
+
+def _forwarding(results: Results) -> list[str]:
     own = results.scores[0]
     sentence = "Reports arrived only where an awake RSU could hear them."
     if own.claimed is not None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from rsud.control.dispatcher import Dispatcher
-from rsud.control.messages import Assignments, Heard
+from rsud.control.messages import Assignments
 from rsud.control.world import World
 from rsud.numeric.arrays import Flags, Floats
 from rsud.simulation.channel import SENDING_S
@@ -34,22 +34,20 @@ class Rival:
         self.setting = setting  # what it was tuned to, in words
         self._world = world
         self._rule = rule
-        self._inbox = Inbox(world.zone.config)
+        self.inbox = Inbox(world.zone.config)
+        self.inbox.is_near = world.is_near
         self._dispatcher = Dispatcher(world)
         self._awake_at = np.full(len(world.sites), -math.inf)
         self._ticks = 0
         self._told: list[str] = []
 
-    def hear(self, reports: Sequence[Report], now: float) -> None:
-        self._inbox.keep(reports, now)
-
     def decide(self, now: float) -> tuple[Flags, Assignments]:
-        reports = self._inbox.take()
-        self._dispatcher.observe(Heard(reports, self._inbox.heard, 0.0), now)
+        heard = self.inbox.hand_over()
+        self._dispatcher.observe(heard, now)
         self._ticks += 1
         if self._rule is None:
             return self._by_the_paper()
-        is_on = self._rule(now, _places(reports, self._world))
+        is_on = self._rule(now, _places(heard.reports, self._world))
         woken_at = np.minimum(self._awake_at, now + SENDING_S + self._world.sites.wake_s)
         self._awake_at = np.where(is_on, woken_at, math.inf)
         return is_on, self._dispatcher.assign(is_on, self._awake_at <= now + 1e-6)

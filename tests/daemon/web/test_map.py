@@ -1,13 +1,14 @@
 """The live map, in Chromium, against a real daemon."""
 
 import json
+import re
 import signal
 
 import pytest
 
 from tests.daemon.web.parts import MARKUP, Served, fits_the_window, get, on_map, pixel_of, shows
 from tests.network.test_shapes import box, feature, write
-from tests.rig import Rig, wait_for, write_sites
+from tests.rig import ROOT, Rig, place, wait_for, write_sites
 
 
 @pytest.fixture(scope="module")
@@ -125,6 +126,20 @@ def test_it_follows_traffic_orders_and_faults(browser, rig):
     served.order(do="pause")
     shows(browser, status="Paused")
     assert not browser.errors()
+
+
+def test_it_names_a_source_that_is_unwell(browser, rig):
+    served = Served(rig)
+    visit(browser, served)
+    lat, lon = place(1200)
+    for _ in range(5):
+        served.client.publish("/telemetry/<b>depot", json.dumps([{"id": "bus", "lat": lat, "lon": lon}]))
+        served.client.wait_cycles(2)
+    served.client.publish("/telemetry/<b>depot", {"state": "offline"})
+    notice = f"{ROOT}/telemetry/<b>depot is down: it says that it is offline."
+    notice += " The RSUs that its vehicles use are on."
+    shows(browser, status="Source unwell", notice=notice, count_on="2")
+    assert re.fullmatch(r"last \d+ s", browser.run("document.getElementById('covered-note').textContent"))
 
 
 def test_it_says_when_the_daemon_is_cut_off_or_gone_and_comes_back(browser, rig):

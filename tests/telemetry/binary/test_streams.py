@@ -19,14 +19,48 @@ both = pytest.mark.parametrize("make", [air.cam, air.bsm])
 
 
 @both
-@pytest.mark.parametrize("lag", [0.05, -9, 30, 50.0, 55.536, 1234.5, None])
+@pytest.mark.parametrize("lag", [0.05, -1.5, -9, 30, 50.0, 55.536, 1234.5, None])
 def test_times_run_on_through_each_wrap_whatever_the_senders_clock(make, lag):
     decoder, times = Decoder(configured(), Counter()), []
     for n in range(200):
         received = float("nan") if lag is None else T + n + lag + 0.4 * (-1) ** n
         times.append(decoder.decode("v2x", make(t=T + n), received=received)[0].t)
     assert [t - times[0] for t in times] == pytest.approx(list(range(200)), abs=1e-4)
-    assert times[0] == T or lag not in (0.05, -9, 30)
+    assert times[0] == T or lag not in (0.05, -1.5, 30, 50.0, 55.536)
+
+
+def lags_read(make, sent_and_received, station=7, decoder=None):
+    """Of a vehicle that drives north at 12.5 m/s."""
+    decoder = decoder or Decoder(configured(), Counter())
+    messages = (
+        (make(station=station, t=T + sent, lat=445_000_000 + round(1124 * sent)), T + received)
+        for sent, received in sent_and_received
+    )
+    return [round(at - decoder.decode("v2x", message, received=at)[0].t) for message, at in messages]
+
+
+def test_a_cam_that_is_a_minute_late_from_the_first_is_not_fresh():
+    assert lags_read(air.cam, [(0, 60), (1, 61)]) == [60, 60]
+
+
+@both
+@pytest.mark.parametrize("stall", [20, 59, 60, 65, 150])
+def test_a_queue_that_stalls_and_goes_on_where_it_stopped_is_that_late(make, stall):
+    assert lags_read(make, [(0, 0), (1, 1), (2, 2 + stall), (3, 3 + stall)]) == [0, 0, stall, stall]
+
+
+@both
+@pytest.mark.parametrize("gap", [60, 65])
+def test_messages_that_were_only_lost_leave_no_lag(make, gap):
+    assert lags_read(make, [(0, 0), (1, 1), (1 + gap, 1 + gap)]) == [0, 0, 0]
+
+
+@both
+def test_a_new_vehicle_behind_a_long_queue_is_as_late_as_the_others_until_that_is_dropped(make):
+    decoder = Decoder(configured(), Counter())
+    assert lags_read(make, [(n, 2 * n) for n in range(131)], 1, decoder)[-1] == 130
+    lags_read(make, [(n, n + 130) for n in range(131, 150)], 1, decoder)
+    assert lags_read(make, [(150, 280), (151, 281), (282, 282), (283, 283)], 2, decoder) == [130, 130, 0, 0]
 
 
 @both

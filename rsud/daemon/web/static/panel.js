@@ -5,19 +5,20 @@ export const $ = (id) => document.getElementById(id);
 const SWITCHES = 12;
 const MODES = {
   listening: ["Listening", "Every RSU is on until the vehicles have had time to report."],
-  silent: ["No telemetry", "No telemetry is arriving, so every RSU is on."],
+  silent: ["No telemetry", "No usable telemetry is arriving, so every RSU is on."],
   paused: ["Paused", "An operator has paused the daemon, so every RSU is on."],
 };
 // The controller's own reasons, in its order of precedence.
 const WHY = {
   hands_off: "An operator has ordered it to be left alone.",
   paused: "An operator has paused the daemon, so every RSU is on.",
-  silence: "No telemetry is arriving, so every RSU is on.",
+  silence: "No usable telemetry is arriving, so every RSU is on.",
   listening: "Every RSU is on until the vehicles have had time to report.",
   always_on: "The sites file keeps it always on.",
   pinned: "An operator has pinned it.",
   fault: "It reports a fault, or has stopped confirming. Vehicles are routed around it.",
   required: "A vehicle may come near it, and no neighbour may stand in for it.",
+  source_unwell: "A source that reports the vehicles here is unwell, or has only just come back.",
   target_out_of_reach: "The coverage target is out of reach, so every usable RSU is on.",
   busy_road: "Its roads are busy enough for it to stay on.",
   serving: "It is on for the vehicles that it serves.",
@@ -33,9 +34,21 @@ const WHY = {
 };
 const REASONS = { approaching: "vehicle nearing", service: "better service" };
 
+function unwell(sources) {
+  const sentences = sources.map((each) => `${each.name} is ${each.state}: ${each.cause}.`);
+  return sources.length > 0 && ["Source unwell", `${sentences.slice(0, 3).join(" ")} The RSUs that its vehicles use are on.`];
+}
+
+// A span that this run has not yet lasted goes by its true length.
+function coveredNote({ covered, audited_s: seconds }) {
+  if (covered.day === null) return "nothing judged yet";
+  if (seconds <= 3600) return `last ${duration(seconds)}`;
+  return `last hour; ${roundedDown(covered.day)} last ${seconds < 86400 ? duration(seconds) : "day"}`;
+}
+
 export function showStatus(status, frame) {
   const since = frame ? ` This is how things stood at ${clock(frame.cycle.t)}.` : "";
-  const mode = status === "live" && MODES[frame.cycle.mode];
+  const mode = status === "live" && (MODES[frame.cycle.mode] ?? unwell(frame.unwell));
   const [label, notice] = mode || {
     live: frame?.dry_run ? ["Dry run", "A dry run: these decisions are not sent to any RSU."] : ["Live", ""],
     waiting: ["Waiting", "The daemon has not decided yet. It may be waiting for its broker."],
@@ -64,7 +77,7 @@ export function showFrame(frame) {
     "served-note": `${number(served)} of ${number(cycle.vehicles)}`
       + (cycle.out_of_range ? `, ${number(cycle.out_of_range)} out of range` : ""),
     covered: roundedDown(covered.hour),
-    "covered-note": covered.day === null ? "nothing judged yet" : `last hour; ${roundedDown(covered.day)} last day`,
+    "covered-note": coveredNote(frame),
     feed: feed.interval_s === null ? "–" : `${number(feed.interval_s, 1)} s`,
     "feed-note": feed.delay_s === null ? "not known yet" : `${number(feed.delay_s, 1)} s old on arrival`,
     cycle: `${number(cycle.cycle_ms)} ms`,
