@@ -318,6 +318,8 @@ class Controller:
         findings = self._audit.judge(world, legs, self._rsus.table)
         if (target := world.control.coverage_target) is not None:
             self._miss_price.steer(target, findings, self._unlearnt_s)
+        else:
+            self._miss_price.follow(self._tracks.pace)
         self._unlearnt_s = 0.0
 
     def _resolve_holds(self, now: float) -> None:

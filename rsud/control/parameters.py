@@ -17,6 +17,7 @@ class Tracking(NamedTuple):
     straight_s: float = 5.0  # over a longer step a vehicle may stop or turn, so the step contradicts nothing
     contradiction: float = 4.0  # m/s between the reported velocity and the track's
     clean_scatter_m: float = 1.5  # curves alone scatter a track by this much
+    cruise_memory_s: float = 600.0  # of a vehicle's top speed
     scatter_rate: float = 0.02  # the weight of one fix in the whole feed's scatter
     clock_leap_s: float = 30.0  # a sender's clock that gains this much at once orders nothing
     set_back_s: float = 1.25  # a sender whose reports have been older for this long had its clock set back
@@ -74,8 +75,12 @@ class Driving(NamedTuple):
 
     novelty: float = 0.3  # the weight of a new way, beside the square of a lane's passages
     turn_every_m: float = 500.0  # on a road that nobody has driven, to each side
+    least_turn: float = 0.01  # a less likely turn off the known roads is not followed
+    new_turn: float = 0.0  # of a new way off a known road, the share to each side; 0 for as on any other
     acceleration: float = 2.0  # m/s2 with which a vehicle may pull away
-    town_speed: float = 14.0  # m/s that it may reach on a road that nobody has driven
+    town_speed: float = (
+        14.0  # m/s that it may reach on a road that nobody has driven, if it has been no faster
+    )
     slowing: float = 0.15  # the least delay, as a share of the time at full speed
     standing_s: float = 10.0  # how much longer a vehicle that stands is expected to
     clock_is_right: float = 0.75  # the chance of that, when it makes a fix older than the fix need be
@@ -83,6 +88,16 @@ class Driving(NamedTuple):
     least_chance: float = 0.002  # a way less likely than this is not followed
     least_later_chance: float = 0.05  # the same, for the time after the longest wake
     reach_margin_m: float = 2.0  # that an RSU must have to spare at a patch's middle, to count as reaching it
+
+
+class Blindness(NamedTuple):
+    """With no target, what changes when a vehicle is unseen for long: for the feed's interval and delay."""
+
+    brief_s: float = 7.0  # beyond this it can take a turn that nobody has seen, and reach another RSU
+    least_chance: float = 0.0005  # these three then stand in for those of `Driving`
+    least_turn: float = 0.002
+    new_turn: float = 0.33
+    dearest: float = 8.0  # a miss costs more in proportion to that time, up to this factor
 
 
 class Traffic(NamedTuple):
@@ -156,6 +171,7 @@ class Parameters(NamedTuple):
     pacing: Pacing = Pacing()
     hearing: Hearing = Hearing()
     driving: Driving = Driving()
+    blindness: Blindness = Blindness()
     traffic: Traffic = Traffic()
     choosing: Choosing = Choosing()
     assigning: Assigning = Assigning()

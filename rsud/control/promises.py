@@ -158,6 +158,7 @@ class MissPrice:
     is_out_of_reach: bool  # no price is high enough
 
     def __init__(self, world: World) -> None:
+        self._blind_s = 0.0
         self._missed = self._unavoidable = 0.0  # of the last hour or so
         self.configure(world, Debt())
 
@@ -170,7 +171,7 @@ class MissPrice:
     def _set_price(self) -> None:
         world = self._world
         if (target := world.control.coverage_target) is None:
-            self.watts = world.parameters.choosing.heard_miss * world.saving
+            self.watts = world.blindness(self._blind_s) * world.parameters.choosing.heard_miss * world.saving
             self.is_out_of_reach = False
             return
         steps = self._steps(target)
@@ -178,6 +179,11 @@ class MissPrice:
         self.watts = max(first * math.exp(steps), self.steering.cheapest) * world.saving
         # The debt can rise a step further, or every RSU would flap.
         self.is_out_of_reach = target == 1 or steps > self.steering.dearest - 1
+
+    def follow(self, pace: Pace) -> None:
+        """With no target, the price goes by the feed's pace."""
+        self._blind_s = pace.blind_s
+        self._set_price()
 
     def warnings(self, pace: Pace) -> dict[str, str]:
         world = self._world

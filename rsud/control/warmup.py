@@ -20,17 +20,22 @@ from rsud.telemetry.report import Report
 from rsud.telemetry.sources import OWN_TOPIC, Heard
 
 
+def tiny_zone() -> Zone:
+    """One site at 1, 1, with all that calls for a kernel of its own."""
+    config = Config(sites="-", control=Control(coverage_target=0.9), risk=Risk("mean"))
+    row = Row(Path(), "", {"id": "a", "lat": "1", "lon": "1", "required_within_m": "10"})
+    return Zone(config, sites_from(Path(), [row], config.rsu))
+
+
 def warm_up() -> None:
     """Load or compile the kernels, by running a zone of one site until it has decided in every way."""
     load_kernels()
     raster_of([Shape([[np.array([[0, 0], [0, 1e-4], [1e-4, 0]])]], [])], Plane(0.0, 0.0))
-    config = Config(sites="-", control=Control(coverage_target=0.9), risk=Risk("mean"))
-    row = Row(Path(), "", {"id": "a", "lat": "1", "lon": "1", "required_within_m": "10"})
-    controller = Controller(World.of(Zone(config, sites_from(Path(), [row], config.rsu))))
+    controller = Controller(World.of(tiny_zone()))
     engine = Engine()
     controller.all_on("start", 0.0)
-    for now in np.arange(1.0, 30.0).tolist():
-        crowd = range(1 if now < 15 else 30)  # in the end, enough for a steady road
+    for now in np.arange(1.0, 33.0).tolist():
+        crowd = range(0 if now < 4 else 1 if now < 18 else 30)  # from an empty road to a steady one
         reports = [Report(1.0 + now / 20_000, 1.0, id=str(n), received=now) for n in crowd]
         controller.hear(Heard(reports, {OWN_TOPIC: now}, (), now, 0.0), Counter())
         if job := controller.prepare(now):

@@ -88,6 +88,17 @@ class World:
         risk = self.zone.config.risk
         return 0.0 if risk.measure == "none" else float(risk.position_m)
 
+    def blindness(self, blind_s: float) -> float:
+        """1, or how many times as much care it takes that a vehicle is unseen for so long.
+
+        The longer that is, the more ways it may have taken, each too unlikely to be worth an RSU. A coverage
+        target needs no such care, as its audit steers the price.
+        """
+        if self.control.coverage_target is not None:
+            return 1.0
+        blindness = self.parameters.blindness
+        return min(max(blind_s / blindness.brief_s, 1.0), blindness.dearest)
+
     def is_near(self, lat: float, lon: float) -> bool:
         west, south, east, north = self._near_bounds
         x = ((lon - self.origin[1] + 180) % 360 - 180) * self.origin[2]

@@ -42,13 +42,15 @@ class SpeedCheck:
         messages = iter(messages)
         # Only the first call looks: a feed that is played again has nothing new.
         most, self._messages_to_watch = self._messages_to_watch, 0
-        for message in itertools.islice(messages, most):
+        return itertools.chain(self._watched(itertools.islice(messages, most)), messages)
+
+    def _watched(self, messages: Iterator[Message]) -> Iterator[Message]:
+        for message in messages:
             yield message
             if len(self._ratios) >= _ENOUGH_STEPS:
                 break
             for report in self._decoder.decode(message.topic, message.payload) or ():
                 self._note(report)
-        yield from messages
 
     def _note(self, report: Report) -> None:
         if report.t is None or report.speed is None or report.speed < _SLOWEST:

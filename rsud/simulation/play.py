@@ -10,10 +10,12 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 
+from rsud.bus.topics import Topics
 from rsud.control.messages import Mode
 from rsud.control.roads_file import SavedRoads
+from rsud.control.warmup import tiny_zone
 from rsud.control.world import World
-from rsud.feeds.message import Message
+from rsud.feeds.message import Message, native_message
 from rsud.network.zone import Zone
 from rsud.simulation.channel import Hardware, HeardBy
 from rsud.simulation.evidence import Evidence
@@ -74,6 +76,13 @@ def simulate(
             names = RIVALS if target == targets[0] else TUNED_RIVALS
             results.runs += run.play_rivals(hindsight.rivals(names, covered))
     return results
+
+
+def load_kernels() -> None:
+    """Load or compile the simulator's own kernels."""
+    zone = tiny_zone()
+    topics = Topics(zone.config.zone)
+    simulate(zone, lambda: (native_message(topics, t, "car", lat=1, lon=1) for t in range(9)), [0.0], False)
 
 
 # The messages of one moment: when, their reports, and what else they showed of their sources.

@@ -45,6 +45,7 @@ class Rsud:
         self._engine = Engine()
         self._is_on = np.ones(len(world.sites), np.bool_)
         self._renewed_at = -math.inf
+        self._lease_s = world.control.lease
         self._iterations = _ITERATIONS_PER_S * world.control.deadline
 
     def decide(self, now: float) -> tuple[Flags, Assignments]:
@@ -58,7 +59,7 @@ class Rsud:
         assert decision, "nothing comes between the two"
         self.mode = decision.mode
         self._send(decision, now)
-        lease_s = self._world.control.lease
+        lease_s = self._lease_s
         if now - self._renewed_at >= lease_s / _RENEWALS:
             self._renewed_at = now
             if self._publish:

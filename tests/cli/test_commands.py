@@ -68,6 +68,9 @@ warm_up()
 import gc
 kernels = [each for each in gc.get_objects() if isinstance(each, numba.core.dispatcher.Dispatcher)]
 before = [len(each.overloads) for each in kernels]
+ours = [k for k in kernels if k.__module__.startswith("rsud.control") and "nogil" in k.targetoptions]
+unused = [each.__name__ for each in ours if not each.overloads]
+assert len(ours) > 20 and not unused, unused
 from benchmarks.control import play
 from rsud.feeds.city import City
 frames = list(itertools.islice(City(1200, 49).frames(200), 14))

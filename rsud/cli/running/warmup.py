@@ -16,10 +16,12 @@ def warmup() -> None:
     from rsud.control.warmup import warm_up
     from rsud.planning.cycles import ringing
     from rsud.planning.services.methods.auto import load_kernels
+    from rsud.simulation import play
 
     began = time.monotonic()
     with compile_notice():
         warm_up()
+        play.load_kernels()
         load_kernels()
         ringing.load_kernels()
     print(f"The kernels are cached in {folder} ({time.monotonic() - began:.1f} s).")

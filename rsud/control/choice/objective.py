@@ -109,9 +109,10 @@ def still_holds(choice: Choice, forecast: Forecast, rsus: Table, gamma: float) -
     """Whether the last answer will do for a moment longer: nothing that it counted on has ended."""
     if forecast is not choice.forecast or gamma or choice.holds is None:
         return False
-    return choice.is_usable == rsus["is_usable"].tobytes() and not np.count_nonzero(
-        rsus["hold"] > choice.holds
-    )
+    if choice.is_usable != rsus["is_usable"].tobytes():
+        return False
+    holds = rsus["hold"]
+    return holds.tobytes() == choice.holds.tobytes() or not np.count_nonzero(holds > choice.holds)
 
 
 def pose(world: World, demand: Demand, forecast: Forecast, situation: Situation) -> Choice:

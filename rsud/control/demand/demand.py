@@ -28,6 +28,7 @@ from rsud.control.demand.regions import (
 )
 from rsud.control.demand.road_map import RoadMap, day_part, frame_of
 from rsud.control.messages import Mode
+from rsud.control.parameters import Driving
 from rsud.control.tracking.fleet import Fleet
 from rsud.control.tracking.pace import Pace
 from rsud.control.world import World
@@ -88,9 +89,8 @@ class Demand:
         self._crowds = np.zeros(len(world.sites))
         self._world = world
         self._traffic = world.parameters.traffic
-        driving = world.parameters.driving
-        # Under risk, the next RSU wakes sooner.
-        self._driving = driving._replace(reach_margin_m=driving.reach_margin_m + world.position_doubt_m)
+        self._is_blind = False
+        self._driving = _driving(world, self._is_blind)
         self._queue = new_queue()
         self._is_ours = _cells_in_area(world)
         self._by_cell = np.zeros((len(self._is_ours), 3))  # the usual vehicles, and those times x and y
@@ -112,6 +112,9 @@ class Demand:
 
     def forecast(self, fleet: Fleet, pace: Pace, rsus: Table, now: float) -> Forecast:
         """Once a tick. For a moment, the last one is moved on in time if the same vehicles are there."""
+        if self._is_blind != (self._world.blindness(pace.blind_s) > 1):
+            self._is_blind = not self._is_blind
+            self._driving = _driving(self._world, self._is_blind)
         is_each_fix_news = (pace.interval_s or 0.0) > self._world.reuse_s
         keys = fleet.vehicles["fix" if is_each_fix_news else "key"].tobytes()
         reuse_s = self._world.reuse_s if keys else _EMPTY_REUSE_S
@@ -168,7 +171,7 @@ class Demand:
         if len(vehicles) > self._traffic.large_fleet:
             steadiness[self._sheltered(fleet, rsus)] = SHELTERED
         # A large fleet soon shows every road, and has too many unlikely ways to follow.
-        least_turn = max(5 * self._driving.least_chance, min(len(vehicles) / self._traffic.large_fleet, 0.5))
+        least_turn = max(self._driving.least_turn, min(len(vehicles) / self._traffic.large_fleet, 0.5))
         queue = with_effort(self._queue, world.longest_lead_s + world.reuse_s, least_turn)
         times = world.period_s, world.horizon_s
         return follow_heard(queue, self._terrain, vehicles, steadiness, times, (*self._heard,))
@@ -214,6 +217,18 @@ class Demand:
         seconds = np.zeros(self._regions.room)
         _sum_unheard(self._terrain, timeline, prior_trips, silent_s, world.lead_s + delay_s, seconds)
         self._usual["unheard_s"] = seconds / (trips + prior_trips)
+
+
+def _driving(world: World, is_blind: bool) -> Driving:
+    """`is_blind`: vehicles are unseen for long, so that their unlikely ways count too."""
+    driving = world.parameters.driving
+    if is_blind:
+        blind = world.parameters.blindness
+        driving = driving._replace(
+            least_chance=blind.least_chance, least_turn=blind.least_turn, new_turn=blind.new_turn
+        )
+    # Under risk, the next RSU wakes sooner.
+    return driving._replace(reach_margin_m=driving.reach_margin_m + world.position_doubt_m)
 
 
 def _cells_in_area(world: World) -> Flags:

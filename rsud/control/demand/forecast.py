@@ -54,6 +54,7 @@ _BRANCH = np.dtype(
         ("east", "f8"),  # a unit vector
         ("north", "f8"),
         ("speed", "f8"),
+        ("cruise", "f8"),  # the speed that it may reach where the map knows no better
         ("earliest", "f8"),  # seconds from now at which it can be at x, y
         ("delay", "f8"),  # by which it is later than that, on average
         ("until", "f8"),  # it is followed up to this time
@@ -147,6 +148,7 @@ def follow_heard(
         error_m = vehicle.position_error * (1 - driving.steady_trust * steadiness[v])
         start.x, start.y = to_map(terrain.roads, vehicle.fix[0], vehicle.fix[1])
         start.speed = vehicle.speed
+        start.cruise = max(driving.town_speed, vehicle.cruise)
         start.until = until
         start.margin_m = driving.reach_margin_m + error_m
         is_in_doubt = vehicle.most_age - vehicle.least_age > 2 * period_s
@@ -197,6 +199,7 @@ def follow_new_trips(
             start.x = lane.x
             start.y = lane.y
             start.speed = lane.speeds / lane.passages
+            start.cruise = terrain.driving.town_speed
             start.earliest = 0.0
             start.until = queue.effort.near_s
             start.margin_m = terrain.driving.reach_margin_m
@@ -266,6 +269,7 @@ def _merge(queue: Queue, at: int) -> None:
             joint.earliest += share * (branch.earliest - joint.earliest)
             joint.delay += share * (branch.delay - joint.delay)
             joint.speed = max(joint.speed, branch.speed)
+            joint.cruise = max(joint.cruise, branch.cruise)
             joint.until = max(joint.until, branch.until)
             joint.chance += branch.chance
             branch.chance = 0
@@ -358,7 +362,7 @@ def _leave_lane(queue: Queue, terrain: Terrain, branch: Record) -> float:
             continue
         onto = terrain.roads.lanes[lane.exit[n]]
         metres = max(math.sqrt((onto.x - branch.x) ** 2 + (onto.y - branch.y) ** 2), PATCH_M / 2)
-        seconds, speed = _driving_time(driving, branch.speed, _top_speed(driving, onto, branch.speed), metres)
+        seconds, speed = _driving_time(driving, branch.speed, _top_speed(onto, branch), metres)
         at = _enqueue(queue, branch, chance, lane.exit[n], seconds)
         if at >= 0:
             child = queue.branches[at]
@@ -377,9 +381,11 @@ def _move_off_road(
     driving = terrain.driving
     least = _least_chance(queue, driving, branch)
     least_turn = max(least, queue.effort.least_turn)
-    seconds, speed = _driving_time(driving, branch.speed, max(driving.town_speed, branch.speed), metres)
+    seconds, speed = _driving_time(driving, branch.speed, max(branch.cruise, branch.speed), metres)
     turning = chance * metres / driving.turn_every_m
-    if turning < least_turn:
+    if branch.lane >= 0 and driving.new_turn:  # straight on, it would mostly find the known road again
+        turning = chance * driving.new_turn
+    elif turning < least_turn:
         turning = 0.0
     for side in range(-1, 2):
         share = turning if side else chance - 2 * turning
@@ -422,14 +428,14 @@ def _chance_of_new_way(driving: Driving, passages: float) -> float:
 
 
 @inline
-def _top_speed(driving: Driving, lane: Record, speed: float) -> float:
+def _top_speed(lane: Record, branch: Record) -> float:
     """The lane's mean speed plus one standard deviation.
 
     A few slow passages do not prove that none goes faster, so it starts at town speed or the vehicle's own.
     """
     mean = lane.speeds / lane.passages
     fast = mean + math.sqrt(max(lane.squared_speeds / lane.passages - mean**2, 0.0))
-    return float(fast + max(max(driving.town_speed, speed) - fast, 0.0) / (1 + lane.passages))
+    return float(fast + max(max(branch.cruise, branch.speed) - fast, 0.0) / (1 + lane.passages))
 
 
 @inline

@@ -28,6 +28,7 @@ VEHICLE = np.dtype(
         ("xy", "f8", (2,)),  # where it is taken to be: that fix, carried forward
         ("facing", "f8", (2,)),  # a unit vector, or 0 while unknown
         ("speed", "f8"),
+        ("cruise", "f8"),  # its top speed of late
         ("least_age", "f8"),  # of the fix
         ("most_age", "f8"),  # the same, if its sender's clock is right
         ("position_error", "f8"),  # metres
@@ -167,6 +168,7 @@ def _locate(
         vehicle.facing[0] = track.facing_east
         vehicle.facing[1] = track.facing_north
         vehicle.speed = math.hypot(track.east, track.north)
+        vehicle.cruise = track.cruise
         vehicle.least_age = waited + track.least_delay
         vehicle.most_age = waited + track.most_delay
         vehicle.position_error = max(track.scatter - clean_scatter_m, 0.0)

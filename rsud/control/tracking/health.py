@@ -8,19 +8,22 @@ trips that should have begun by now, and vehicles that like days had at this hou
 """
 
 import math
-from collections.abc import Callable
+
+import numpy as np
 
 from rsud.config.schema import Control
 from rsud.control.messages import UNWELL, Health, Loss, SavedSource
 from rsud.control.parameters import Parameters
 from rsud.control.tracking.census import Census
 from rsud.control.tracking.habit import QUARTER_S, Habit
+from rsud.numeric.arrays import Floats
 from rsud.telemetry.sources import Notice, Sign
 
 _LONGEST_BEAT_S = 3_600.0
 _LOSS_KEPT_S = 1_800.0  # a source that had vehicles so long before a start should still have some
 
 _Trouble = tuple[Health, str]  # and its cause
+_WELL = Health.WELL, ""
 
 
 class Source:
@@ -90,14 +93,18 @@ class Source:
 
     @property
     def _patience_s(self) -> float:
-        return max(self.control.silence_s or self._pacing.shortest_silence_s, self._pacing.gaps * self.gap_s)
+        pacing = self._pacing
+        gap_s = self.interval_s or pacing.slowest_usual_s
+        return max(self.control.silence_s or pacing.shortest_silence_s, pacing.gaps * gap_s)
 
     def hear(self, at: float) -> None:
         """It has sent a usable message."""
-        if self.state in UNWELL and at - self.spoke_at > self._pacing.gaps * self._beat_s + self._patience_s:
+        if self.cause and at - self.spoke_at > self._pacing.gaps * self._beat_s + self._patience_s:
             self._beat_s = 0.0  # it may have given up its heartbeat
-        self.spoke_at = max(self.spoke_at, at)
-        self._answered(at)
+        if at > self.spoke_at:
+            self.spoke_at = at
+        if self._failure:
+            self._answered(at)
 
     def note(self, notice: Notice) -> None:
         if notice.sign is Sign.HEARTBEAT:
@@ -139,12 +146,12 @@ class Source:
         now: float,
         unix_offset: float,
         alive_at: float,
-        has_usual_ends: Callable[[], bool],
+        ends: Floats,
     ) -> None:
-        """Once a tick. `alive_at` is when any source last spoke."""
+        """Once a tick. `alive_at` is when any source last spoke, and `ends` has its ended trips by site."""
         self.census = census
         if census.lost or self._loss:
-            self._weigh_loss(now, has_usual_ends)
+            self._weigh_loss(now, ends)
         self._learn(now, unix_offset)
         # Nearly always there is news, and nothing to look into.
         is_in_question = self._loss or self._failure or self.is_late or self.news_at < now
@@ -160,7 +167,7 @@ class Source:
 
     # The evidence.
 
-    def _weigh_loss(self, now: float, has_usual_ends: Callable[[], bool]) -> None:
+    def _weigh_loss(self, now: float, ends: Floats) -> None:
         """Note it when many vehicles are lost together, and forget it when they are back or replaced."""
         census = self.census
         hearing = self._hearing
@@ -173,7 +180,7 @@ class Source:
             # Some trip has to end, and it could have been any of the vehicles.
             surprise = census.surprise * (1 - 1 / census.lost) - _log_choices(census.lost, stayers)
             loss = Loss(int(census.lost), int(census.live), surprise, census.lost_moving > 0, not stayers)
-            loss.is_odd = bool(census.lost_oddly) and not census.live and has_usual_ends()
+            loss.is_odd = bool(census.lost_oddly) and not census.live and self._has_usual_ends(ends)
             if old and (was_losing or is_grave):
                 loss = old.joined(loss)
             else:
@@ -187,6 +194,14 @@ class Source:
             is_back = census.live >= old.fewest + max(1, missed // 2) or (old.is_total and census.moving)
             if is_back or has_gone_on:
                 self._loss = None
+
+    def _has_usual_ends(self, ends: Floats) -> bool:
+        """Whether its trips seldom end at a new site: hardly a site has had just one end.
+
+        That is the estimate of Good and Turing.
+        """
+        singles = np.count_nonzero((ends > 0.75) & (ends < 1.5))
+        return bool(singles <= min(self._hearing.new_ends * math.fsum(ends.tolist()), 1))
 
     def _learn(self, now: float, unix_offset: float) -> None:
         census = self.census
@@ -205,7 +220,7 @@ class Source:
         if census.news:
             self.news_at = now
             if census.paced and not (self._loss and self.interval_s):
-                self.interval_s = census.paced / census.fixes_per_s
+                self.interval_s = max(round(census.paced / census.fixes_per_s, 2), 0.01)
             self._count_votes()
 
     def _count_votes(self) -> None:
@@ -294,8 +309,8 @@ class Source:
 
     def _at_ease(self, now: float) -> _Trouble:
         """After trouble, its RSUs stay on until each of its vehicles has had the time to report."""
-        if self.state is Health.WELL and now - self.spoke_at < QUARTER_S:
-            return Health.WELL, ""
+        if not self.cause and now - self.spoke_at < QUARTER_S:
+            return _WELL
         pacing = self._pacing
         listen_s = self.control.vehicle_timeout_s or max(pacing.shortest_timeout_s, pacing.gaps * self.gap_s)
         if self.state in UNWELL or (self.state is Health.LISTENING and now - self.since < listen_s):

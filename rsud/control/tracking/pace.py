@@ -62,6 +62,11 @@ class Pace:
         self._slowest[0] = seconds
 
     @property
+    def blind_s(self) -> float:
+        """How old a vehicle's last fix usually gets."""
+        return (self.interval_s or 0.0) + (self.delay_s or 0.0)
+
+    @property
     def silence_s(self) -> float:
         """After this long with no telemetry at all, the feed is down."""
         pacing = self.pacing

@@ -6,7 +6,6 @@ vehicles is learnt from or audited, and the time counts as *deaf*.
 
 import math
 from collections.abc import Mapping
-from functools import partial
 
 import numpy as np
 
@@ -84,17 +83,20 @@ class Sources:
         """Once a tick."""
         if now - self._faded_at >= _FADE_EVERY_S:
             self._fade(tracks, now)
-        census = np.zeros(len(self._all), CENSUS)
         vehicles = fleet.vehicles, (*fleet.links,)
         times = now, self._world.period_s, self._deaf_until
-        take_census(tracks.table, vehicles, self._verdicts, self._places, times, self._hearing, census)
+        self._census.fill(0.0)
+        take_census(tracks.table, vehicles, self._verdicts, self._places, times, self._hearing, self._counts)
+        is_replay = now - self._replayed_at < _REPLAY_S
         are_at_ease = True
-        for n, (source, counts) in enumerate(zip(self._all, census.tolist(), strict=True)):
-            has_usual_ends = partial(self._has_usual_ends, n)
-            source.judge(Census(*counts), now, self._unix_offset, tracks.pace.alive_at, has_usual_ends)
+        for n, counts in enumerate(self._census.tolist()):
+            source = self._all[n]
+            source.judge(Census._make(counts), now, self._unix_offset, tracks.pace.alive_at, self._ends[n])
             are_at_ease &= not (source.cause or source.is_suspect or source.is_late)
-            if (verdict := self._verdict(source, now)) != self._told[n]:
-                self._verdicts[n] = self._told[n] = verdict
+            basis = source.state, source.is_suspect, source.is_late, source.interval_s, source.lost, is_replay
+            if basis != self._bases[n]:
+                self._bases[n] = basis
+                self._verdicts[n] = self._verdict(source, is_replay)
         self._are_at_ease = are_at_ease
         self._is_crowded = now - max(self._crowded_at, tracks.crowded_at) < tracks.pace.silence_s
         self.is_any_unwell = not are_at_ease and any(each.state in UNWELL for each in self._all)
@@ -190,7 +192,10 @@ class Sources:
         blank = np.zeros((1, self._places.shape[1]), PLACE)
         self._places = np.concatenate([self._places, blank])[old_rows]
         self._verdicts = carry_over(self._verdicts, old_rows, VERDICT)
-        self._told: list[object] = [None] * len(sources)
+        self._bases: list[object] = [None] * len(sources)  # that each verdict was made on
+        self._census = np.zeros((len(sources), len(Census._fields)))
+        self._counts = self._census.view(CENSUS)[:, 0]  # the same, for the kernel
+        self._ends = list(self._places["ends"])
         self._all = sources
         self._own_prefix = Topics(config.zone).telemetry("")
         trusts = {each.topic: each.trust_clocks for each in config.telemetry if each.trust_clocks is not None}
@@ -205,14 +210,14 @@ class Sources:
         trusted = trusted_senders(config)
         return name.startswith(self._own_prefix) and (trusted is None or sender(name) in trusted)
 
-    def _verdict(self, source: Source, now: float) -> tuple[float, float, bool, bool, float]:
+    def _verdict(self, source: Source, is_replay: bool) -> tuple[float, float, bool, bool, float]:
         """A row of VERDICT."""
         hearing = self._world.parameters.hearing
         late_s = hearing.timely_again_s if source.is_late else hearing.late_s
         is_doubted = source.state in UNWELL or source.state is Health.RETIRED
         return (
             math.ceil(hearing.due_gaps * source.gap_s + hearing.jitter_s),
-            math.inf if now - self._replayed_at < _REPLAY_S else late_s,
+            math.inf if is_replay else late_s,
             is_doubted,
             source.is_suspect and not source.control.vehicle_timeout_s,
             # If it was no failure after all, the vehicles that were lost together have made one end.
@@ -227,15 +232,6 @@ class Sources:
         """Whether some source has failed, and no other has vehicles near the sites."""
         others = [each for each in self._all if not each.is_unheard]
         return len(others) < len(self._all) and not any(each.has_territory for each in others)
-
-    def _has_usual_ends(self, n: int) -> bool:
-        """Whether this source's trips seldom end at a new site: hardly a site has had just one end.
-
-        That is the estimate of Good, "The Population Frequencies of Species".
-        """
-        ends = self._places[n]["ends"]
-        singles = np.count_nonzero((ends > 0.75) & (ends < 1.5))
-        return bool(singles <= min(self._world.parameters.hearing.new_ends * math.fsum(ends.tolist()), 1))
 
     def _fade(self, tracks: Tracks, now: float) -> None:
         """Territories are forgotten as roads are, and so are gateways."""

@@ -41,6 +41,7 @@ BLANK_TRACK = blank_row(
     lon=0.0,
     east=0.0,  # velocity, m/s
     north=0.0,
+    cruise=0.0,  # its top speed of late
     facing_east=0.0,  # a unit vector, or 0 while unknown
     facing_north=0.0,
     track_east=0.0,  # the velocity that the positions show, smoothed
@@ -222,6 +223,7 @@ def _update_velocity(
     track.scatter = 0.0 if math.isnan(residual_m) else 0.85 * track.scatter + 0.15 * residual_m
     track.east = east
     track.north = north
+    track.cruise = max(math.hypot(east, north), track.cruise * (1 - seconds / tracking.cruise_memory_s))
     _update_facing(track, angle)
     return residual_m
 

@@ -20,12 +20,16 @@ _Stamped = tuple[Message, str | None, float | None]  # with its first report's v
 
 def timed(messages: Iterator[Message], config: Config) -> Iterator[Message]:
     """The messages, each with a time, and none earlier than the one before."""
-    if (first := next(messages, None)) is None:
-        return
-    messages = itertools.chain([first], messages)
-    if first.is_timed:
-        yield from _never_running_back(messages)
-        return
+    return itertools.chain.from_iterable(_by_kind(messages, config))  # which reads nothing until it is asked
+
+
+def _by_kind(messages: Iterator[Message], config: Config) -> Iterator[Iterator[Message]]:
+    if first := next(messages, None):
+        messages = itertools.chain([first], messages)
+        yield _never_running_back(messages) if first.is_timed else _by_own_times(messages, config)
+
+
+def _by_own_times(messages: Iterator[Message], config: Config) -> Iterator[Message]:
     stamped = _stamped(messages, Decoder(config, Counter()))
     sample = list(itertools.islice(stamped, _SAMPLE))
     stamped = itertools.chain(sample, stamped)
