@@ -53,7 +53,8 @@ class Hearing(NamedTuple):
     trip_s: float = 120.0  # how long a trip is taken to last, until a site's counts say otherwise,
     prior_ends: float = 0.2  # with the weight of so many trips
     most_surprise: float = 7.5  # of one lost vehicle
-    parked_surprise: float = 1.4  # of one that stood, or was outside all reach
+    parked_surprise: float = 1.4  # of one that stood, or had left the sites behind
+    partial_doubt: float = 4.0  # taken off while others report on, as a part seldom fails alone
     new_ends: float = 0.05  # where fewer trips than this end at a new site, one that does is odd
     trips_memory_s: float = 1_800.0  # of the rate at which a source's trips begin
     vouched_surprise: float = 6.0  # at most, that none begins while the source says that it has none
@@ -77,10 +78,9 @@ class Driving(NamedTuple):
     turn_every_m: float = 500.0  # on a road that nobody has driven, to each side
     least_turn: float = 0.01  # a less likely turn off the known roads is not followed
     new_turn: float = 0.0  # of a new way off a known road, the share to each side; 0 for as on any other
+    cruising: float = 0.0  # the share of its own top speed that it may reach, beside the town's
     acceleration: float = 2.0  # m/s2 with which a vehicle may pull away
-    town_speed: float = (
-        14.0  # m/s that it may reach on a road that nobody has driven, if it has been no faster
-    )
+    town_speed: float = 14.0  # m/s that it may reach on a road that nobody has driven
     slowing: float = 0.15  # the least delay, as a share of the time at full speed
     standing_s: float = 10.0  # how much longer a vehicle that stands is expected to
     clock_is_right: float = 0.75  # the chance of that, when it makes a fix older than the fix need be
@@ -94,9 +94,10 @@ class Blindness(NamedTuple):
     """With no target, what changes when a vehicle is unseen for long: for the feed's interval and delay."""
 
     brief_s: float = 7.0  # beyond this it can take a turn that nobody has seen, and reach another RSU
-    least_chance: float = 0.0005  # these three then stand in for those of `Driving`
+    least_chance: float = 0.0005  # these four then stand in for those of `Driving`
     least_turn: float = 0.002
     new_turn: float = 0.33
+    cruising: float = 1.0
     dearest: float = 8.0  # a miss costs more in proportion to that time, up to this factor
 
 

@@ -1,6 +1,7 @@
 """Sources that die, freeze, lag, sleep and come back, beside one that stays well."""
 
 import json
+import random
 
 import pytest
 
@@ -80,6 +81,16 @@ def test_nothing_is_learnt_or_audited_from_a_source_that_is_unwell(tmp_path, fai
     assert before[2] <= 9  # the trips that had really ended
 
 
+def test_vehicles_that_vanish_in_a_gap_between_the_rsus_are_missed_too(tmp_path):
+    def platoon(t):
+        return batch("north", {f"v{n}": fix("north", 10 * (t % 250 + n), t, speed=10) for n in range(4)})
+
+    roads = TwoRoads(tmp_path, rsu={"range_m": 100})
+    roads.run(223, platoon)
+    roads.run(260, lambda _: batch("north", {}))
+    assert roads.story(NORTH) == ["well", "down"]
+
+
 def test_a_stall_keeps_the_vehicles_and_raises_no_alarm(tmp_path):
     roads = TwoRoads(tmp_path)
     roads.run(650, healthy)
@@ -91,6 +102,16 @@ def test_a_stall_keeps_the_vehicles_and_raises_no_alarm(tmp_path):
     assert (roads.story(NORTH), roads.view.deaf_s["hour"]) == (["well"], 0)
 
 
+def test_a_failure_does_not_teach_that_trips_end_there(tmp_path):
+    roads = TwoRoads(tmp_path)
+    for start in range(650, 1_500, 120):
+        roads.run(start, healthy)
+        roads.run(start + 12)
+    roads.run(1_610, healthy)
+    ends = {rsu: place[2] for rsu, place in roads.controller.snapshot(0).feed.sources[NORTH].places.items()}
+    assert max(ends[f"north{n}"] for n in range(5)) == 0 < ends["north5"]
+
+
 def test_a_source_that_loses_most_of_its_vehicles_is_down_although_it_still_talks(tmp_path):
     def thinned(t):
         return batch("north", cars("north", t, 10, lambda start: t < 650 or start % 50 == 0))
@@ -99,6 +120,21 @@ def test_a_source_that_loses_most_of_its_vehicles_is_down_although_it_still_talk
     roads.run(700, thinned)
     assert roads.run(1_200, thinned) >= rsus_of("north")
     assert roads.story(NORTH) == ["well", "down"]
+
+
+@pytest.mark.parametrize(("together", "story"), [(5, ["well"]), (11, ["well", "down"])])
+def test_where_trips_end_anywhere_a_few_that_end_together_are_chance(tmp_path, together, story):
+    def trip_s(start):
+        return random.Random(start).randrange(25, 215) if start < 400 else 10_000
+
+    def north(t):
+        starts = [start for start in range(0, 520, 10) if 0 <= t - start < trip_s(start)]
+        starts = [start for n, start in enumerate(starts[::-1]) if n >= together or t < 640 + n // 2]
+        return batch("north", {f"v{start}": fix("north", 10 * (t - start), t, speed=10) for start in starts})
+
+    roads = TwoRoads(tmp_path)
+    roads.run(700, north)
+    assert roads.story(NORTH) == story
 
 
 def test_vehicles_that_all_change_their_ids_at_once_are_no_failure(tmp_path):

@@ -24,7 +24,8 @@ class Hearing:
             self._noticed_at.setdefault(process, self.clock.now)
             # A daemon that has just started goes by its state file, which may be of an earlier failure.
             has_heard_it = bool(self._passed[process])
-            assert not has_heard_it or self.clock.now - self._unheard_at < _NOTICED_S, (
+            has_cause = self.town.road.gateway.is_failing or self.clock.now - self._unheard_at < _NOTICED_S
+            assert has_cause or not has_heard_it, (
                 f"no false alarm: {process} calls the gateway {fields['state']}"
             )
 

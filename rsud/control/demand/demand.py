@@ -225,7 +225,10 @@ def _driving(world: World, is_blind: bool) -> Driving:
     if is_blind:
         blind = world.parameters.blindness
         driving = driving._replace(
-            least_chance=blind.least_chance, least_turn=blind.least_turn, new_turn=blind.new_turn
+            least_chance=blind.least_chance,
+            least_turn=blind.least_turn,
+            new_turn=blind.new_turn,
+            cruising=blind.cruising,
         )
     # Under risk, the next RSU wakes sooner.
     return driving._replace(reach_margin_m=driving.reach_margin_m + world.position_doubt_m)

@@ -148,7 +148,7 @@ def follow_heard(
         error_m = vehicle.position_error * (1 - driving.steady_trust * steadiness[v])
         start.x, start.y = to_map(terrain.roads, vehicle.fix[0], vehicle.fix[1])
         start.speed = vehicle.speed
-        start.cruise = max(driving.town_speed, vehicle.cruise)
+        start.cruise = max(driving.town_speed, driving.cruising * vehicle.cruise)
         start.until = until
         start.margin_m = driving.reach_margin_m + error_m
         is_in_doubt = vehicle.most_age - vehicle.least_age > 2 * period_s

@@ -30,6 +30,7 @@ class Census(NamedTuple):
     lost_moving: float = 0.0
     lost_oddly: float = 0.0  # where no trip has ended
     surprise: float = 0.0  # the sum over the lost
+    within_s: float = 0.0  # likewise, of the times in which their trips would have had to end
     repeaters: float = 0.0  # their old fix keeps coming; one that claims to move counts twice
     # A vote on the delay, in which a vehicle's weight fades once it is lost.
     timely: float = 0.0
@@ -61,7 +62,7 @@ VISITED_S = 0.3  # with more than this in its reach, a site is in a source's ter
 @kernel
 def take_census(
     tracks: Table,
-    fleet: tuple[Table, LinkArrays],
+    fleet: tuple[Table, LinkArrays, tuple[float, float, float, float]],
     verdicts: Table,
     places: Table,
     times: tuple[float, float, float],
@@ -70,15 +71,11 @@ def take_census(
 ) -> None:
     """Add to `census`, which has a row for each source. So have `verdicts` and `places`.
 
-    `times` is now, the period, and when the receiver was last deaf.
+    `fleet` has the vehicles, their links, and the bounds of all reach. `times` is now, the period, and when
+    the receiver was last deaf.
     """
     now, period_s, deaf_until = times
     hearing = Hearing(*plain_hearing)
-    vehicles, links = fleet
-    for v in range(len(vehicles)):
-        track = tracks[vehicles[v].slot]
-        if now - track.news_at <= _due_s(track, verdicts[track.source], hearing):
-            census[track.source].new_sites += _visit(track, links, v, period_s, places)
     for slot in range(len(tracks)):
         track = tracks[slot]
         if track.key == FREE or track.fixes == 0:
@@ -93,6 +90,10 @@ def take_census(
         is_repeated = track.heard > track.news_at + (due_s if track.fixes > 1 else 0.0)
         count.repeaters += (1 + track.was_moving) * (is_repeated and now - track.heard <= due_s)
         track.counted_at = track.news_at
+        place = places[track.source, track.site]
+        if has_news:  # so its trip has not ended after all
+            place.ends = max(place.ends - track.end_weight, 0.0)
+            track.end_weight = 0.0
         track.has_ended = (track.has_ended and not has_news) or track.news_at < deaf_until
         track.is_doubted |= verdict.is_doubted
         if track.fixes > 1:
@@ -107,14 +108,21 @@ def take_census(
                 count.paced += 1
                 count.fixes_per_s += 1 / track.interval
         elif track.fixes > 1:
-            place = places[track.source, track.site]
             if overdue_s <= track.interval + hearing.lost_s:
                 _count_lost(track, place, track.interval + overdue_s + period_s / 2, hearing, count)
             elif not verdict.is_waited_for:
                 place.ends += verdict.end_weight
+                track.end_weight = verdict.end_weight
                 track.has_ended = True
             if verdict.is_waited_for:
                 track.excused_s = max(now - track.heard, 0.0)
+    vehicles, links, (west, south, east, north) = fleet
+    for v in range(len(vehicles)):
+        track = tracks[vehicles[v].slot]
+        if now - track.news_at <= _due_s(track, verdicts[track.source], hearing):
+            census[track.source].new_sites += _visit(track, links, v, (now, period_s), places)
+            x, y = vehicles[v].fix[0], vehicles[v].fix[1]
+            track.is_inside = west <= x <= east and south <= y <= north
 
 
 @inner
@@ -127,8 +135,9 @@ def _due_s(track: Record, verdict: Record, hearing: Hearing) -> float:
 
 
 @inner
-def _visit(track: Record, links: LinkArrays, row: int, seconds: float, places: Table) -> int:
+def _visit(track: Record, links: LinkArrays, row: int, times: tuple[float, float], places: Table) -> int:
     """Count a live vehicle at the sites in its reach. Returns how many of them are new to its source."""
+    now, seconds = times
     start, site, reach = links
     best = OUTSIDE
     weakest = math.inf
@@ -140,7 +149,7 @@ def _visit(track: Record, links: LinkArrays, row: int, seconds: float, places: T
         if reach[k] < weakest:
             weakest = reach[k]
             best = signed(site[k])
-    if track.news_at > track.counted_at:  # or it has only been carried forward
+    if now - track.news_at <= 1.5 * seconds:  # or it has only been carried forward
         track.site = best
     places[track.source, track.site].nearest_s += seconds
     return new_sites
@@ -151,10 +160,11 @@ def _count_lost(track: Record, place: Record, within_s: float, hearing: Hearing,
     """`within_s` is the time in which its trip would have had to end."""
     ends_per_s = (place.ends + hearing.prior_ends) / (place.nearest_s + hearing.prior_ends * hearing.trip_s)
     surprise = min(max(-math.log(ends_per_s * within_s), 0.0), hearing.most_surprise)
-    is_mid_road = track.was_moving and track.site != OUTSIDE
+    is_mid_road = track.was_moving and track.is_inside
     count.lost += 1
+    count.within_s += within_s
     count.lost_moving += track.was_moving
-    count.lost_oddly += track.site != OUTSIDE and place.ends < 1
+    count.lost_oddly += track.is_inside and place.ends < 1
     count.surprise += surprise if is_mid_road else min(surprise, hearing.parked_surprise)
 
 

@@ -16,7 +16,7 @@ from rsud.control.messages import UNWELL, Health, Loss, SavedSource
 from rsud.control.parameters import Parameters
 from rsud.control.tracking.census import Census
 from rsud.control.tracking.habit import QUARTER_S, Habit
-from rsud.numeric.arrays import Floats
+from rsud.numeric.arrays import Table
 from rsud.telemetry.sources import Notice, Sign
 
 _LONGEST_BEAT_S = 3_600.0
@@ -146,12 +146,12 @@ class Source:
         now: float,
         unix_offset: float,
         alive_at: float,
-        ends: Floats,
+        places: Table,
     ) -> None:
-        """Once a tick. `alive_at` is when any source last spoke, and `ends` has its ended trips by site."""
+        """Once a tick. `alive_at` is when any source last spoke, and `places` is its row of PLACE."""
         self.census = census
         if census.lost or self._loss:
-            self._weigh_loss(now, ends)
+            self._weigh_loss(now, places)
         self._learn(now, unix_offset)
         # Nearly always there is news, and nothing to look into.
         is_in_question = self._loss or self._failure or self.is_late or self.news_at < now
@@ -167,7 +167,7 @@ class Source:
 
     # The evidence.
 
-    def _weigh_loss(self, now: float, ends: Floats) -> None:
+    def _weigh_loss(self, now: float, places: Table) -> None:
         """Note it when many vehicles are lost together, and forget it when they are back or replaced."""
         census = self.census
         hearing = self._hearing
@@ -177,10 +177,7 @@ class Source:
         old = self._loss
         is_grave = old is not None and old.surprise >= hearing.alarm
         if self._is_losing:
-            # Some trip has to end, and it could have been any of the vehicles.
-            surprise = census.surprise * (1 - 1 / census.lost) - _log_choices(census.lost, stayers)
-            loss = Loss(int(census.lost), int(census.live), surprise, census.lost_moving > 0, not stayers)
-            loss.is_odd = bool(census.lost_oddly) and not census.live and self._has_usual_ends(ends)
+            loss = self._weighed(stayers, places)
             if old and (was_losing or is_grave):
                 loss = old.joined(loss)
             else:
@@ -195,13 +192,30 @@ class Source:
             if is_back or has_gone_on:
                 self._loss = None
 
-    def _has_usual_ends(self, ends: Floats) -> bool:
-        """Whether its trips seldom end at a new site: hardly a site has had just one end.
-
-        That is the estimate of Good and Turing.
-        """
-        singles = np.count_nonzero((ends > 0.75) & (ends < 1.5))
-        return bool(singles <= min(self._hearing.new_ends * math.fsum(ends.tolist()), 1))
+    def _weighed(self, stayers: float, places: Table) -> Loss:
+        """The vehicles that are lost just now."""
+        census = self.census
+        hearing = self._hearing
+        ends = math.fsum(places["ends"].tolist())
+        # If hardly a site has had just one end, trips seldom end at a new one: Good and Turing's estimate.
+        singles = np.count_nonzero((places["ends"] > 0.75) & (places["ends"] < 1.5))
+        has_usual_ends = singles <= min(hearing.new_ends * ends, 1)
+        surprise = census.surprise
+        if not has_usual_ends:  # then a site at which none has ended is like any other
+            trip_s = (math.fsum(places["nearest_s"].tolist()) + hearing.trip_s) / (ends + 1)
+            surprise = min(surprise, census.lost * max(math.log(trip_s * census.lost / census.within_s), 0.0))
+        # A sender that reports far more seldom than the others shows nothing by not being lost yet.
+        witnesses = min(stayers, census.fixes_per_s * self.gap_s)
+        surprise *= 1 - 1 / census.lost  # some trip has to end,
+        surprise -= _log_choices(census.lost, witnesses)  # and it could have been any
+        return Loss(
+            int(census.lost),
+            int(census.live),
+            surprise - hearing.partial_doubt * min(witnesses, 1.0),
+            is_moving=census.lost_moving > 0,
+            is_total=not stayers,
+            is_odd=bool(census.lost_oddly and has_usual_ends) and not census.live,
+        )
 
     def _learn(self, now: float, unix_offset: float) -> None:
         census = self.census

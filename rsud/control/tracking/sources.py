@@ -83,7 +83,7 @@ class Sources:
         """Once a tick."""
         if now - self._faded_at >= _FADE_EVERY_S:
             self._fade(tracks, now)
-        vehicles = fleet.vehicles, (*fleet.links,)
+        vehicles = fleet.vehicles, (*fleet.links,), self._bounds
         times = now, self._world.period_s, self._deaf_until
         self._census.fill(0.0)
         take_census(tracks.table, vehicles, self._verdicts, self._places, times, self._hearing, self._counts)
@@ -91,7 +91,7 @@ class Sources:
         are_at_ease = True
         for n, counts in enumerate(self._census.tolist()):
             source = self._all[n]
-            source.judge(Census._make(counts), now, self._unix_offset, tracks.pace.alive_at, self._ends[n])
+            source.judge(Census._make(counts), now, self._unix_offset, tracks.pace.alive_at, self._rows[n])
             are_at_ease &= not (source.cause or source.is_suspect or source.is_late)
             basis = source.state, source.is_suspect, source.is_late, source.interval_s, source.lost, is_replay
             if basis != self._bases[n]:
@@ -195,8 +195,9 @@ class Sources:
         self._bases: list[object] = [None] * len(sources)  # that each verdict was made on
         self._census = np.zeros((len(sources), len(Census._fields)))
         self._counts = self._census.view(CENSUS)[:, 0]  # the same, for the kernel
-        self._ends = list(self._places["ends"])
+        self._rows = list(self._places)
         self._all = sources
+        self._bounds = self._world.coverage.bounds(0.0)
         self._own_prefix = Topics(config.zone).telemetry("")
         trusts = {each.topic: each.trust_clocks for each in config.telemetry if each.trust_clocks is not None}
         trusts_clocks = [trusts.get(name, config.trust_clocks) for name in numbers or [OWN_TOPIC]]

@@ -72,11 +72,13 @@ BLANK_TRACK = blank_row(
     # What it shows of its source: see `census.py`.
     source=0,
     site=OUTSIDE,  # the best one at its last new fix
+    is_inside=False,  # that fix was among the sites, if only in a gap between them
     arrived_at=0.0,  # its first fix
     news_at=0.0,  # its last new one
     counted_at=-np.inf,  # `news_at`, as of the last census
     was_moving=False,  # at that fix
     has_ended=False,  # its trip, as far as the census goes
+    end_weight=0.0,  # with which that was counted
     is_doubted=False,  # its source has been unwell since its last leg
     # How much of its path has been handed on as legs.
     legs=-1,  # -1 before the first fix of a track
@@ -126,7 +128,8 @@ def apply_fix(
         track.legs = -1
 
     residual_m = _update_velocity(track, fix, tracking, east_m, north_m, seconds)
-    if track.fixes > 0:
+    was_unheard = track.is_doubted or track.excused_s > 0  # so the gap was none of its making
+    if track.fixes > 0 and (math.isnan(track.interval) or not was_unheard):
         step = max(seconds, waited) if fix.stated_age <= 0 else seconds
         track.interval = step if math.isnan(track.interval) else 0.75 * track.interval + 0.25 * step
     _update_delay(track, fix, tracking, clock_ran, unix_offset)
