@@ -180,16 +180,16 @@ class Loss(Struct):
     vehicles: _Count
     fewest: _Count = 0  # that it has had since
     surprise: Annotated[float, Meta(ge=-1e15, le=1e15)] = 0.0
-    is_moving: bool = False  # one of them
+    is_mid_road: bool = False  # one was moving, where no trip has ended
     is_total: bool = False  # none of the others stayed
-    is_odd: bool = False  # besides, one was lost where none of its trips ends
+    is_odd: bool = False  # none is left, one was where no trip has ended, and trips seldom end at new places
 
     def joined(self, other: "Loss") -> "Loss":
         return Loss(
             max(self.vehicles, other.vehicles),
             min(self.fewest, other.fewest),
             max(self.surprise, other.surprise),
-            self.is_moving or other.is_moving,
+            self.is_mid_road or other.is_mid_road,
             self.is_total or other.is_total,
             self.is_odd or other.is_odd,
         )

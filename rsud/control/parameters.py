@@ -56,6 +56,7 @@ class Hearing(NamedTuple):
     parked_surprise: float = 1.4  # of one that stood, or had left the sites behind
     partial_doubt: float = 4.0  # taken off while others report on, as a part seldom fails alone
     new_ends: float = 0.05  # where fewer trips than this end at a new site, one that does is odd
+    odd_surprise: float = 5.0  # and adds this, if it was moving and no other is
     trips_memory_s: float = 1_800.0  # of the rate at which a source's trips begin
     vouched_surprise: float = 6.0  # at most, that none begins while the source says that it has none
     thinning: float = 3.0  # such a surprise while it still worked shows that they had ceased
@@ -67,7 +68,7 @@ class Hearing(NamedTuple):
     vote_s: float = 30.0  # a vehicle that has been lost for so long has half a vote on the lag
     explored: float = 0.25  # a territory is known when this share of its vehicle-seconds found no new site,
     explored_s: float = 3_600.0  # or so many
-    last_trips_s: float = 900.0  # for vehicles that were lost at the hour when their source usually sleeps
+    last_trips_s: float = 900.0  # for which RSUs are on for lost vehicles, if no others are expected
     retired_s: float = 86_400.0  # unwell, and with no vehicle
 
 

@@ -91,8 +91,8 @@ class Decoder:
         except Refusal as refusal:
             self.refused[str(refusal)] += 1
             return None
-        is_certain = is_batch or isinstance(read, _GtfsReader) or self.routes.trusted is not None  # a gateway
-        reports = []
+        is_list = is_batch or isinstance(read, _GtfsReader)
+        reports: list[Report] = []
         for item in items:
             try:
                 report = read(item, topic)
@@ -107,7 +107,10 @@ class Decoder:
                 if entry:
                     report.source = entry
                 elif sender is not None and report.id != sender:
-                    report.source = self.gateways.source_of(topic, report.id, is_certain)
+                    is_certain = self.routes.trusted is not None or (
+                        bool(reports) and reports[0].id != report.id
+                    )
+                    report.source = self.gateways.source_of(topic, report.id, is_certain, is_list)
                 if report.stamp:
                     near = received if report.t is None else report.t
                     report.t = self._stamps.time(report, report.stamp, near)

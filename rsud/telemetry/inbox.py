@@ -188,7 +188,7 @@ class Inbox:
                 if not (report.lat and 0 < len(name) <= LONGEST_ID and (is_trusted or name == sender)):
                     return None
                 if name != sender:
-                    report.source = self.decoder.gateways.source_of(topic, name, trusted is not None)  # type: ignore[assignment]
+                    report.source = self.decoder.gateways.source_of(topic, name, trusted is not None, False)  # type: ignore[assignment]
                 return (report,)
             reports = _DECODE_BATCH[first == 0x5B](payload)
         except (ValueError, RecursionError):
@@ -201,7 +201,9 @@ class Inbox:
             if not (report.lat and 0 < len(name) <= LONGEST_ID and (is_trusted or name == sender)):
                 return None
             if name != sender:
-                report.source = source = source or self.decoder.gateways.source_of(topic, name, True)  # type: ignore[assignment]
+                is_certain = trusted is not None or name != str(reports[-1].id)
+                source = source or self.decoder.gateways.source_of(topic, name, is_certain, True)
+                report.source = source  # type: ignore[assignment]
         return reports
 
     def _decode(self, topic: str, payload: bytes, route: Route, now: float) -> list[Report]:

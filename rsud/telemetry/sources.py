@@ -15,6 +15,7 @@ from rsud.telemetry.report import Report
 OWN_TOPIC = ""  # the name of the source that vehicles publish to themselves
 MOST_GATEWAYS = 200  # further ones count as the zone's own topic
 REPLAY_SENDER = "rsud-replay"  # its messages say that the feed's times are those of a recording
+_FEW_GATEWAYS = 4
 _SENDERS = 10_000  # that are watched for whether they are gateways
 
 
@@ -69,15 +70,16 @@ class Gateways:
             if len(self.topics) < MOST_GATEWAYS:
                 self.topics.add(topic)
 
-    def source_of(self, topic: str, vehicle: str | None, is_certain: bool) -> str:
+    def source_of(self, topic: str, vehicle: str | None, is_certain: bool, is_batch: bool) -> str:
         """The source of a message that has this vehicle's id in place of its sender's.
 
         One such id shows no gateway, as a vehicle's CAM has its station id, and changes that for privacy.
-        It takes a batch or a name in the configuration (`is_certain`), or an id that comes back.
+        It takes a name in the configuration or several vehicles at once (`is_certain`), or an id that comes
+        back. A batch of one will do only while gateways are few: many such senders are vehicles.
         """
         if topic not in self.topics:
             last, before = self._last_ids.get(topic, (None, None))
-            if is_certain or vehicle == before:
+            if is_certain or vehicle == before or (is_batch and len(self.topics) < _FEW_GATEWAYS):
                 self.add([topic])
             elif vehicle != last:
                 self._last_ids.remember(topic, (vehicle, last))

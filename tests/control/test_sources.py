@@ -91,6 +91,45 @@ def test_vehicles_that_vanish_in_a_gap_between_the_rsus_are_missed_too(tmp_path)
     assert roads.story(NORTH) == ["well", "down"]
 
 
+def van(t):
+    return {"van": fix("north", 0, t, speed=0)}
+
+
+@pytest.mark.parametrize(
+    ("name", "every_s", "send", "is_left", "within_s"),
+    [
+        (OWN, 300, KINDS["own topic"][2], lambda _: {}, 35),
+        (NORTH, 100, KINDS["gateway"][2], van, 35),
+        (NORTH, 150, KINDS["gateway"][2], lambda _: {}, 2_000),
+    ],
+    ids=["one car, beside a gateway", "two, beside a parked van", "one, and the heartbeat goes on"],
+)
+def test_a_failure_is_found_with_few_cars_on_a_road_where_no_trip_ends(
+    tmp_path, name, every_s, send, is_left, within_s
+):
+    roads = TwoRoads(tmp_path)
+    roads.run(1_870, lambda t: send(cars("north", t, every_s) | is_left(t)))
+    roads.run(1_870 + within_s, lambda t: send(is_left(t)))
+    assert roads.source(name).state == "down"
+    assert roads.run(5_000, lambda t: send(is_left(t))) >= rsus_of("north")
+
+
+def test_a_first_trip_that_may_just_have_ended_holds_no_rsu_for_long(tmp_path):
+    roads = TwoRoads(tmp_path)
+    roads.run(199, lambda t: batch("north", cars("north", t, 1_000)))
+    roads.run(1_200)
+    assert roads.story(NORTH) == ["well", "down", "listening", "asleep"]
+
+
+def test_finished_trips_that_stay_in_the_feed_are_stale_only_the_first_time(tmp_path):
+    def lingering(t):
+        return batch("north", cars("north", min(t, t // 600 * 600 + 199), 600))
+
+    roads = TwoRoads(tmp_path)
+    roads.run(2_400, lingering)
+    assert roads.story(NORTH) == ["well", "stale", "listening", "well"]
+
+
 def test_a_stall_keeps_the_vehicles_and_raises_no_alarm(tmp_path):
     roads = TwoRoads(tmp_path)
     roads.run(650, healthy)
@@ -264,6 +303,12 @@ def test_the_setting_holds_for_one_entry_and_does_not_hide_a_queue_that_grows(tm
     assert (roads.source("fleet/+").state, "trust_clocks" in roads.source("fleet/+").cause) == ("late", False)
 
 
+def test_on_a_quiet_road_the_second_late_car_in_a_row_shows_the_source_to_be_late(tmp_path):
+    roads = TwoRoads(tmp_path)
+    roads.run(1_800, lambda t: batch("north", cars("north", t - 150 * (t >= 600), 600)))
+    assert roads.states[NORTH] == [(1, "well"), (1_351, "late")]
+
+
 def test_the_feeds_delay_is_that_of_its_queue_however_long(tmp_path):
     roads = TwoRoads(tmp_path)
     roads.run(1_200, lambda t: batch("north", cars("north", min(t, max(150 + t / 2, t - 150)))), None)
@@ -300,15 +345,28 @@ def test_a_fleet_that_thins_out_is_asleep_and_is_down_if_it_does_not_wake(tmp_pa
     assert roads.when(NORTH, "down") <= DAY + 7.25 * HOUR
 
 
-def test_a_source_that_is_cut_off_every_night_holds_its_rsus_only_on_the_first(tmp_path):
+def test_a_part_that_stays_away_while_the_rest_drives_on_has_left(tmp_path):
+    def withdrawn(t):
+        return batch("north", dict(list(buses(t).items())[: 12 if t < 8 * HOUR else 2]))
+
+    roads = TwoRoads(tmp_path, **SLOW)
+    roads.run(10 * HOUR, withdrawn, parked_south)
+    assert roads.story(NORTH) == ["well", "down", "listening", "well"]
+    assert roads.when(NORTH, "listening") > 9 * HOUR
+
+
+@pytest.mark.parametrize("has_van", [False, True])
+def test_a_source_that_is_cut_off_every_night_holds_its_rsus_only_on_the_first(tmp_path, has_van):
     def until_nine(t):
-        return batch("north", buses(t)) if 6 * HOUR <= t % DAY < 21 * HOUR else []
+        reports = buses(t) if t % DAY < 21 * HOUR else {}
+        reports |= {"parked": fix("south", 0, t, speed=0)} if has_van else {}
+        return batch("north", reports) if reports else []
 
     roads = TwoRoads(tmp_path, **SLOW)
     roads.run(21.1 * HOUR, until_nine, parked_south)
     assert roads.run(DAY + 6 * HOUR, until_nine, parked_south) >= rsus_of("north")
     roads.run(DAY + 21.3 * HOUR, until_nine, parked_south)
-    assert (roads.source(NORTH).state, roads.on) == ("asleep", BY_THE_VAN)
+    assert (roads.source(NORTH).state, roads.on & rsus_of("north")) == ("asleep", set())
     switches = len(roads.log)
     roads.run(2 * DAY + 5.9 * HOUR, until_nine, parked_south)
     assert len(roads.log) == switches

@@ -69,6 +69,9 @@ class TwoRoads(Bench):
             for source in self.view.sources:
                 if not self.states[source.name] or self.states[source.name][-1][1] != source.state:
                     self.states[source.name].append((self.now, source.state.value))
+        msgspec.json.decode(
+            msgspec.json.encode(self.controller.snapshot(self.now)), type=Snapshot
+        )  # or raises
         return always_on
 
     def restart(self, after_s):

@@ -72,9 +72,17 @@ def test_an_entry_is_one_source(pattern, topic):
     assert hear(inbox, topic, [fix("a")]).reports[0].source == pattern
 
 
+def test_many_senders_that_each_list_one_vehicle_are_vehicles():
+    inbox = Inbox(configured())
+    sources = [hear(inbox, f"{PREFIX}{n}", [fix(f"car{n}")] * 2).reports[0].source for n in range(30)]
+    assert sources.count(OWN_TOPIC) == 26
+
+
 def test_gateways_beyond_the_limit_count_as_the_zones_own_topic():
     inbox = Inbox(configured())
-    sources = [hear(inbox, f"{PREFIX}{n}", [fix("a")]).reports[0].source for n in range(MOST_GATEWAYS + 2)]
+    sources = [
+        hear(inbox, f"{PREFIX}{n}", [fix("a"), fix("b")]).reports[0].source for n in range(MOST_GATEWAYS + 2)
+    ]
     assert (len(set(sources)), sources[-2:]) == (MOST_GATEWAYS + 1, [OWN_TOPIC] * 2)
 
 

@@ -2,7 +2,7 @@
 
 A vehicle is *live* while its next new fix is not overdue, and then *lost* for a little while. Trips end one
 at a time, and mostly where others have. So each lost vehicle is a *surprise*: minus the logarithm of the
-chance that its trip ended just there and then. `health.py` draws the conclusions.
+chance that its trip ended just there and then. `losses.py` and `health.py` draw the conclusions.
 """
 
 import math
@@ -27,8 +27,8 @@ class Census(NamedTuple):
     paced: float = 0.0  # live ones whose interval is known,
     fixes_per_s: float = 0.0  # and their sum of this
     lost: float = 0.0
-    lost_moving: float = 0.0
-    lost_oddly: float = 0.0  # where no trip has ended
+    lost_oddly: float = 0.0  # among the sites, and where no trip has ended
+    lost_mid_road: float = 0.0  # those of them that were moving
     surprise: float = 0.0  # the sum over the lost
     within_s: float = 0.0  # likewise, of the times in which their trips would have had to end
     repeaters: float = 0.0  # their old fix keeps coming; one that claims to move counts twice
@@ -56,6 +56,7 @@ PLACE = float_columns(
     "nearest_s",  # those for which it was the best site,
     "ends",  # and the trips that ended so
 )
+ONE_END = 0.75  # counts fade, and are shared among vehicles that were lost together
 VISITED_S = 0.3  # with more than this in its reach, a site is in a source's territory
 
 
@@ -163,8 +164,8 @@ def _count_lost(track: Record, place: Record, within_s: float, hearing: Hearing,
     is_mid_road = track.was_moving and track.is_inside
     count.lost += 1
     count.within_s += within_s
-    count.lost_moving += track.was_moving
-    count.lost_oddly += track.is_inside and place.ends < 1
+    count.lost_oddly += track.is_inside and place.ends < ONE_END
+    count.lost_mid_road += is_mid_road and place.ends < ONE_END
     count.surprise += surprise if is_mid_road else min(surprise, hearing.parked_surprise)
 
 

@@ -46,7 +46,7 @@ class Habit:
             usual = self._fewest_on_like_days(quarter - 1) if quarter == self._quarter + 1 else 0
             self.daily_surprise = self.daily_surprise + self._hearing.like_day * usual if usual else 0.0
             self._vehicles = {q: count for q, count in self._vehicles.items() if abs(q - quarter) <= _KEPT}
-            self._vehicles.setdefault(quarter, live - arrivals)
+            self._vehicles.setdefault(quarter, max(live - arrivals, 0))
             self._quarter = quarter
         if live:
             self._vehicles[quarter] = max(self._vehicles[quarter] + arrivals, live)

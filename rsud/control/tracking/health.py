@@ -1,21 +1,21 @@
 """One source's health: can rsud hear its vehicles?
 
 A source is *unwell* when it says so, when most of its senders are late, or when what it does not send is
-too great a surprise (`census.py`). Three things add to that surprise: vehicles that were lost together,
-trips that should have begun by now, and vehicles that like days had at this hour (`habit.py`). It is then
-*stale* if it goes on repeating old fixes, and otherwise *down*. Until its patience is over it is only
-*suspect*, as most stalls end sooner.
+too great a surprise (`census.py`). Three things add to that surprise: vehicles that were lost together
+(`losses.py`), trips that should have begun by now, and vehicles that like days had at this hour (`habit.py`).
+It is then *stale* if it goes on repeating old fixes, and otherwise *down*. Until its patience is over it is
+only *suspect*, as most stalls end sooner.
 """
 
+import copy
 import math
 
-import numpy as np
-
 from rsud.config.schema import Control
-from rsud.control.messages import UNWELL, Health, Loss, SavedSource
+from rsud.control.messages import UNWELL, Health, SavedSource
 from rsud.control.parameters import Parameters
 from rsud.control.tracking.census import Census
 from rsud.control.tracking.habit import QUARTER_S, Habit
+from rsud.control.tracking.losses import Losses
 from rsud.numeric.arrays import Table
 from rsud.telemetry.sources import Notice, Sign
 
@@ -40,14 +40,14 @@ class Source:
         self.spoke_at = now  # by any usable message
         self.news_at = now  # when a vehicle that was known last had a new fix
         self._arrived_at = now  # when the last trip began
+        self._idle_since = now  # when it last had a vehicle, but for parked ones that a failure has left
         self._heard_from = now  # no silence before this is held against it
         self._unchanged_at = self._beat_at = -math.inf
         self._last_beat_s = math.inf
+        self._late_since = math.inf  # no sender has been in time since
         self._failure: Notice | None = None
         self._failures = 0  # in a row
-        self._loss: Loss | None = None
-        self._lost_at = -math.inf
-        self._is_losing = False
+        self._losses = Losses(parameters.hearing)
         # What is learnt of it. These keep their values while it has no vehicle.
         self.interval_s: float | None = None
         self.delay_s: float | None = None
@@ -80,12 +80,8 @@ class Source:
         return self.state in UNWELL and (self.is_late or not has_steady_news)
 
     @property
-    def idle_since(self) -> float:
-        return max(self.news_at, self._arrived_at)
-
-    @property
     def lost(self) -> int:
-        return self._loss.vehicles if self._loss else 0
+        return loss.vehicles if (loss := self._losses.loss) else 0
 
     @property
     def gap_s(self) -> float:
@@ -100,11 +96,14 @@ class Source:
     def hear(self, at: float) -> None:
         """It has sent a usable message."""
         if self.cause and at - self.spoke_at > self._pacing.gaps * self._beat_s + self._patience_s:
-            self._beat_s = 0.0  # it may have given up its heartbeat
+            self.forget_heartbeat()  # it may have given that up
         if at > self.spoke_at:
             self.spoke_at = at
         if self._failure:
             self._answered(at)
+
+    def forget_heartbeat(self) -> None:
+        self._beat_s = 0.0
 
     def note(self, notice: Notice) -> None:
         if notice.sign is Sign.HEARTBEAT:
@@ -129,16 +128,10 @@ class Source:
     def was_deaf(self, now: float) -> None:
         """The receiver could not hear until now. A source that had vehicles should soon speak of some."""
         if self._troubled_at > now:
-            self._loss = self._loss_if_unheard()
-            self._heard_from = self._lost_at = now
+            self._losses.assume(self._losses.if_unheard(int(self.census.live)), now)
+            self._heard_from = now
             self._failure = None
             self._failures = 0
-        self._is_losing = False
-
-    def _loss_if_unheard(self) -> Loss | None:
-        live = int(self.census.live)
-        is_grave = self._loss is not None and self._loss.surprise >= self._hearing.alarm
-        return Loss(live, is_odd=live > 1) if live and not is_grave else self._loss
 
     def judge(
         self,
@@ -150,11 +143,14 @@ class Source:
     ) -> None:
         """Once a tick. `alive_at` is when any source last spoke, and `places` is its row of PLACE."""
         self.census = census
-        if census.lost or self._loss:
-            self._weigh_loss(now, places)
+        losses = self._losses
+        if census.lost or losses.loss:
+            losses.follow(census, places, self.gap_s, now, now - self._heard_from > self._patience_s)
+            if not losses.is_grave and self.news_at - losses.since > self._patience_s:
+                losses.loss = None  # the source has worked on, so those trips did end
         self._learn(now, unix_offset)
         # Nearly always there is news, and nothing to look into.
-        is_in_question = self._loss or self._failure or self.is_late or self.news_at < now
+        is_in_question = losses.loss or self._failure or self.is_late or self.news_at < now
         trouble = self._trouble(now) if is_in_question and (self.has_territory or self._failure) else None
         self.is_suspect = bool(is_in_question) and not trouble and self._is_suspect(now, alive_at)
         self._troubled_at = min(self._troubled_at, now) if trouble else math.inf
@@ -167,59 +163,10 @@ class Source:
 
     # The evidence.
 
-    def _weigh_loss(self, now: float, places: Table) -> None:
-        """Note it when many vehicles are lost together, and forget it when they are back or replaced."""
-        census = self.census
-        hearing = self._hearing
-        stayers = census.live - census.newcomers
-        was_losing = self._is_losing
-        self._is_losing = census.live < hearing.staying * (stayers + census.lost)
-        old = self._loss
-        is_grave = old is not None and old.surprise >= hearing.alarm
-        if self._is_losing:
-            loss = self._weighed(stayers, places)
-            if old and (was_losing or is_grave):
-                loss = old.joined(loss)
-            else:
-                self._lost_at = now - hearing.due_gaps * self.gap_s
-            self._loss = loss
-        elif old:
-            if now - self._heard_from > self._patience_s:
-                old.fewest = min(old.fewest, int(census.live))
-            missed = old.vehicles * math.exp(-(now - self._lost_at) / hearing.trips_memory_s)
-            has_gone_on = not is_grave and self.news_at - self._lost_at > self._patience_s
-            is_back = census.live >= old.fewest + max(1, missed // 2) or (old.is_total and census.moving)
-            if is_back or has_gone_on:
-                self._loss = None
-
-    def _weighed(self, stayers: float, places: Table) -> Loss:
-        """The vehicles that are lost just now."""
-        census = self.census
-        hearing = self._hearing
-        ends = math.fsum(places["ends"].tolist())
-        # If hardly a site has had just one end, trips seldom end at a new one: Good and Turing's estimate.
-        singles = np.count_nonzero((places["ends"] > 0.75) & (places["ends"] < 1.5))
-        has_usual_ends = singles <= min(hearing.new_ends * ends, 1)
-        surprise = census.surprise
-        if not has_usual_ends:  # then a site at which none has ended is like any other
-            trip_s = (math.fsum(places["nearest_s"].tolist()) + hearing.trip_s) / (ends + 1)
-            surprise = min(surprise, census.lost * max(math.log(trip_s * census.lost / census.within_s), 0.0))
-        # A sender that reports far more seldom than the others shows nothing by not being lost yet.
-        witnesses = min(stayers, census.fixes_per_s * self.gap_s)
-        surprise *= 1 - 1 / census.lost  # some trip has to end,
-        surprise -= _log_choices(census.lost, witnesses)  # and it could have been any
-        return Loss(
-            int(census.lost),
-            int(census.live),
-            surprise - hearing.partial_doubt * min(witnesses, 1.0),
-            is_moving=census.lost_moving > 0,
-            is_total=not stayers,
-            is_odd=bool(census.lost_oddly and has_usual_ends) and not census.live,
-        )
-
     def _learn(self, now: float, unix_offset: float) -> None:
         census = self.census
-        self.habit.count(now + unix_offset, int(census.live), int(census.arrivals))
+        is_idle = not census.moving and self._losses.is_grave
+        self.habit.count(now + unix_offset, 0 if is_idle else int(census.live), int(census.arrivals))
         self._vehicle_s += census.live * self.control.period_s
         if census.new_sites:
             self.has_territory = True
@@ -228,20 +175,28 @@ class Source:
             return
         # After a silence every vehicle only seems to be new.
         if not self.cause and now - self._heard_from > self._patience_s:
-            self.habit.watch(now - max(self.idle_since, self._heard_from), census.arrivals)
+            self.habit.watch(now - max(self._idle_since, self._heard_from), census.arrivals)
+        if not is_idle:
+            self._idle_since = now
         if census.arrivals:
             self._arrived_at = now
         if census.news:
             self.news_at = now
-            if census.paced and not (self._loss and self.interval_s):
+            if census.paced and not (self._losses.loss and self.interval_s):
                 self.interval_s = max(round(census.paced / census.fixes_per_s, 2), 0.01)
-            self._count_votes()
+            self._count_votes(now)
 
-    def _count_votes(self) -> None:
+    def _count_votes(self, now: float) -> None:
         """One sender's lag may be its clock's fault, unless the lag has grown and nobody says otherwise."""
         census = self.census
-        is_shared = census.late_senders > 1 or self.is_late or (census.surely_late and not census.timely)
-        self.is_late = census.late > census.timely and bool(is_shared)
+        if census.timely:
+            self._late_since = math.inf
+        elif census.late and census.paced == census.live:
+            self._late_since = min(self._late_since, now)
+        has_followed_another = self._arrived_at > self._late_since and census.paced == census.live
+        is_shared = census.late_senders > 1 or has_followed_another or self.is_late
+        is_shared |= census.surely_late > 0 and not census.timely
+        self.is_late = census.late > census.timely and is_shared
         self._is_lag_certain = self.is_late and (self._is_lag_certain or census.surely_late > 0)
         if self.is_late:
             self.delay_s = census.late_lag_s / census.late
@@ -268,7 +223,7 @@ class Source:
 
     def _why_unheard(self, now: float, patience_s: float) -> str | None:
         hearing = self._hearing
-        loss = self._loss if now - self._lost_at >= patience_s else None
+        loss = self._losses.loss if now - self._losses.since >= patience_s else None
         vanished = f"{self.lost:,} of its vehicles vanished at once"
         if loss and loss.surprise >= hearing.alarm:
             return vanished
@@ -276,18 +231,21 @@ class Source:
             return None
         silent_s = now - max(self.spoke_at, self._heard_from)
         is_mute = silent_s >= patience_s
-        if is_mute and loss and loss.is_odd:
-            return vanished if loss.vehicles > 1 else "it fell silent in the middle of a trip"
+        if is_mute and loss and loss.is_odd and loss.vehicles > 1:
+            return vanished
+        # Of a source's very first trip, nobody can say whether it has just ended.
+        if is_mute and loss and loss.is_odd and (loss.surprise > 0 or silent_s < hearing.last_trips_s):
+            return "it fell silent in the middle of a trip"
         if is_mute and self._beat_s and silent_s >= self._pacing.gaps * self._beat_s:
             return "its heartbeat has stopped"
-        is_frozen = self.census.repeaters > 1 or (
-            self._unchanged_at > self.spoke_at and self.census.repeaters
-        )
-        is_cut_off = loss is not None and loss.is_total and (loss.is_moving or loss.vehicles > 1)
+        # One sender that repeats itself may have a stuck clock, unless it claims to move.
+        is_frozen = self.census.repeaters > 1 or self._unchanged_at > self.spoke_at
+        is_cut_off = loss is not None and loss.is_total and (loss.is_mid_road or loss.vehicles > 1)
         if is_frozen and (is_cut_off or self.news_at <= self._heard_from):
             return "no vehicle of its has moved on"
         # A source that says it has no vehicle is believed more readily than one that says nothing.
-        surprise = min(self._surprise_at_no_trip(now), math.inf if is_mute else hearing.vouched_surprise)
+        most = math.inf if is_mute or is_frozen else hearing.vouched_surprise
+        surprise = min(self._surprise_at_no_trip(now), most)
         if max(surprise + (loss.surprise if loss else 0.0), self.habit.daily_surprise) >= hearing.alarm:
             return "it has no vehicle, although it usually has at this time"
         return None
@@ -297,25 +255,26 @@ class Source:
         hearing = self._hearing
         has_thinned = self.habit.surprise_at_no_trip(self.news_at - self._arrived_at) >= hearing.thinning
         idle_s = now - max(self._arrived_at, self._heard_from)
-        return (
-            0.0 if has_thinned or idle_s > hearing.longest_lull_s else self.habit.surprise_at_no_trip(idle_s)
-        )
+        if has_thinned or idle_s > hearing.longest_lull_s:
+            return 0.0
+        return self.habit.surprise_at_no_trip(idle_s)
 
     def _is_suspect(self, now: float, alive_at: float) -> bool:
         if self._failure or (self.census.repeaters > 1 and self.news_at <= self._heard_from):
             return True
-        if not (self._loss and self.has_territory) or now - self._lost_at >= self._patience_s:
+        losses = self._losses
+        if not (losses.loss and self.has_territory) or now - losses.since >= self._patience_s:
             return False
         # If the others are silent too, that is for `Pace` to judge.
-        is_mute = self.spoke_at <= max(self._lost_at, self.news_at) < alive_at - self.control.period_s
-        return self._loss.surprise >= self._hearing.alarm or is_mute
+        is_mute = self.spoke_at <= max(losses.since, self.news_at) < alive_at - self.control.period_s
+        return losses.is_grave or is_mute
 
     def _unless_at_rest(self, trouble: _Trouble, now: float, unix_offset: float) -> _Trouble:
         """No source may keep RSUs on for ever, or every night, by having no vehicles."""
         hearing = self._hearing
-        idle_s = now - self.idle_since
+        idle_s = now - self._idle_since
         is_over = idle_s >= (hearing.last_trips_s if self.lost > 1 else self._patience_s)
-        if is_over and self.habit.is_bedtime(self.idle_since + unix_offset):
+        if is_over and self.habit.is_bedtime(self._idle_since + unix_offset):
             return Health.ASLEEP, ""
         if min(idle_s, now - self._troubled_at) >= hearing.retired_s:
             return Health.RETIRED, trouble[1]
@@ -341,10 +300,10 @@ class Source:
             beat_s=self._beat_s,
             vehicle_s=self._vehicle_s,
             explored_s=self._explored_s,
-            idle_s=max(now - self.idle_since, 0.0),
+            idle_s=max(now - self._idle_since, 0.0),
             trouble_s=now - self._troubled_at if self._troubled_at <= now else None,
             is_late=self.is_late,
-            loss=self._loss_if_unheard(),
+            loss=copy.copy(self._losses.if_unheard(int(self.census.live))),
             habit=self.habit.saved(),
         )
 
@@ -355,18 +314,12 @@ class Source:
         self._vehicle_s = saved.vehicle_s
         self._explored_s = saved.explored_s
         self.habit = Habit.restored(saved.habit, self._hearing, age_s)
-        self.spoke_at = self.news_at = self._arrived_at = self._lost_at = now - age_s - saved.idle_s
+        self.spoke_at = self.news_at = self._arrived_at = self._idle_since = now - age_s - saved.idle_s
         self.is_late = saved.is_late and saved.delay_s is not None
-        loss = saved.loss and saved.loss.joined(saved.loss)
-        if saved.trouble_s is None:
-            self._loss = loss if age_s <= _LOSS_KEPT_S else None
-            self._lost_at = now
-        else:  # it stays unwell until it is heard
-            self._loss = (loss or Loss(1)).joined(Loss(1, is_odd=True))
+        is_recent = age_s <= _LOSS_KEPT_S or saved.trouble_s is not None
+        self._losses.assume(copy.copy(saved.loss) if is_recent else None, now)
+        if saved.trouble_s is not None:
+            cause = "it was unwell before the start, and has not been heard since"
+            self.note(Notice(self.name, Sign.OFFLINE, self.spoke_at, cause))
             self._troubled_at = now - age_s - saved.trouble_s
-            self._heard_from = self.spoke_at = self._lost_at = min(self.spoke_at, now - self._patience_s)
-
-
-def _log_choices(some: float, others: float) -> float:
-    """The logarithm of the number of ways to pick so many from among them and the others."""
-    return math.lgamma(some + others + 1) - math.lgamma(some + 1) - math.lgamma(others + 1)
+            self._heard_from = self._losses.since = self.spoke_at

@@ -63,8 +63,6 @@ class Sources:
         self._unix_offset = heard.unix_offset
         for name, at in heard.spoke_at.items():
             self._named(name, at).hear(at)
-            if name.startswith(self._own_prefix):  # a gateway shows that the zone's own topic works too
-                self._all[0].hear(at)
         for notice in heard.notices:
             if notice.sign is Sign.REPLAY:
                 self._replayed_at = notice.at
@@ -163,7 +161,7 @@ class Sources:
 
     def restore(self, saved: Mapping[str, SavedSource], now: float, age_s: float) -> None:
         index = {**self._world.sites.index, _OUTSIDE: -1}
-        for name in filter(self._is_configured, saved):
+        for name in sorted(filter(self._is_configured, saved), key=lambda name: name == OWN_TOPIC):
             source = self._named(name, now)
             if source.name == name:
                 source.restore(saved[name], now, age_s)
@@ -181,6 +179,10 @@ class Sources:
             return self._all[0]
         names = [name] if self._all or name == OWN_TOPIC else [OWN_TOPIC, name]
         self._keep([*self._all, *(Source(each, world.control, world.parameters, now) for each in names)])
+        if name.startswith(
+            self._own_prefix
+        ):  # until now, this gateway's heartbeats were taken for the topic's
+            self._all[0].forget_heartbeat()
         return self._all[-1]
 
     def _keep(self, sources: list[Source]) -> Ints:

@@ -272,6 +272,8 @@ def _update_delay(
     if -_WHOLE_SECOND <= lag + unix_offset <= tracking.longest_lag_s + grown:
         by_the_clock = max(lag + unix_offset, 0.0)
     is_a_queue = 0 <= lag + unix_offset <= tracking.longest_queue_s
-    track.lag = stated + (max(lag + unix_offset, grown) if is_a_queue else grown)
+    track.lag = min(stated, tracking.longest_queue_s) + (
+        max(lag + unix_offset, grown) if is_a_queue else grown
+    )
     track.least_delay = min(stated + min(grown, by_the_clock), LONGEST_DELAY_S)
     track.most_delay = min(stated + max(grown, by_the_clock), LONGEST_DELAY_S)

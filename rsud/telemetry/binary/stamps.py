@@ -38,6 +38,7 @@ class Stamps:
         self._last_time = _FIRST_DATE + 86_400  # of any vehicle; any date will do
         # By source: the times and receipts of its last messages from moving vehicles.
         self._witnesses = defaultdict[str, deque[_Last]](lambda: deque(maxlen=_WITNESSES))
+        self._dropped_at = defaultdict[str, float](lambda: -math.inf)
 
     def time(self, report: Report, stamp: tuple[int, int], received: float) -> float:
         """The stamp as Unix seconds. `received` is in Unix seconds too, or nan."""
@@ -51,9 +52,17 @@ class Stamps:
             # those of a sender whose clock is wrong, and still put its fixes in order.
             received += _FIRST_DATE
         witnesses = self._witnesses[report.source]
-        if last and received - last.received < _WITNESS_S:
-            found = _following(last, report, stamp, received)
-        else:
+        if last and _has_leapt_ahead(last, report, stamp, received):
+            witnesses.clear()  # the queue has been dropped, and no lag from before it holds
+            self._dropped_at[report.source] = received
+        found = _resumed(last, report, stamp, received) if last else None
+        if (
+            found is None
+            and last
+            and last.received > max(received - _WITNESS_S, self._dropped_at[report.source])
+        ):
+            found = _steady(last, stamp, received)
+        elif found is None:
             found = _like_the_others(witnesses, stamp, received)
         t = _nearest(stamp, received + _MOST_AHEAD_S - stamp[1] / 2000) if found is None else found
         if last and last.t - stamp[1] / 1000 < t < last.t:  # one that was overtaken says nothing of the next
@@ -64,23 +73,37 @@ class Stamps:
         return t
 
 
-def _following(last: _Last, report: Report, stamp: tuple[int, int], received: float) -> float | None:
-    """The time that fits a vehicle's last message, if one does."""
+def _driven_s(last: _Last, report: Report) -> float:
+    """The time since its last fix, by the way that it has come. That tells what the stamps cannot: wraps."""
+    if not report.speed or report.speed <= _MOVING:
+        return math.nan
+    east = (report.lon - last.lon) * math.cos(math.radians(last.lat))
+    return math.hypot(east, report.lat - last.lat) * METRES_PER_DEGREE / report.speed
+
+
+def _has_leapt_ahead(last: _Last, report: Report, stamp: tuple[int, int], received: float) -> bool:
+    """Whether a late vehicle has at once come about as far as it would in the whole of its lag."""
+    lag = last.received - last.t
+    waited = received - last.received
+    if not lag > stamp[1] / 2000 > waited:
+        return False
+    return max(lag, stamp[1] / 1000) / 2 < _driven_s(last, report) - waited < 1.5 * lag
+
+
+def _resumed(last: _Last, report: Report, stamp: tuple[int, int], received: float) -> float | None:
+    """Its time, if a queue has stalled and now goes on where it stopped."""
+    waited = received - last.received
+    if not (waited > _STEADY_S and (driven_s := _driven_s(last, report)) < min(waited, stamp[1] / 1000) / 2):
+        return None
+    t = _nearest(stamp, last.t + driven_s)
+    return t if abs(t - last.t - driven_s) < 1 + driven_s / 4 else None
+
+
+def _steady(last: _Last, stamp: tuple[int, int], received: float) -> float | None:
+    """The time that has the lag of a vehicle's last message, if one has."""
     waited = received - last.received
     steady = _nearest(stamp, last.t + waited)
     wrap_s = stamp[1] / 1000
-    if report.speed and report.speed > _MOVING:
-        # The way that it has come tells a leap of the lag by whole wraps, which the stamps cannot.
-        east = (report.lon - last.lon) * math.cos(math.radians(last.lat))
-        driven_s = math.hypot(east, report.lat - last.lat) * METRES_PER_DEGREE / report.speed
-        if (
-            waited > _STEADY_S and driven_s < min(waited, wrap_s) / 2
-        ):  # a stalled queue may go on where it stopped
-            resumed = _nearest(stamp, last.t + driven_s)
-            if abs(resumed - last.t - driven_s) < 1 + driven_s / 4:
-                return resumed
-        elif wrap_s / 2 < driven_s - waited < 3 * (received - steady):  # a long one may have been dropped
-            return None
     is_steady = abs(steady - last.t - waited) <= max(_STEADY_S, min(waited / 2, _MOST_CHANGE_S))
     if is_steady:  # also if it is a little ahead, or it would leap back and forth by a whole wrap
         return steady
@@ -96,7 +119,8 @@ def _like_the_others(witnesses: deque[_Last], stamp: tuple[int, int], received: 
         return None
     usual = received - median_low(lags)
     t = _nearest(stamp, usual)
-    return t if abs(t - usual) <= _MOST_CHANGE_S and t <= received + _MOST_AHEAD_S else None
+    change_s = _MOST_CHANGE_S + (received - witnesses[-1].received) / 2
+    return t if abs(t - usual) <= change_s and t <= received + _MOST_AHEAD_S else None
 
 
 def _nearest(stamp: tuple[int, int], near: float) -> float:

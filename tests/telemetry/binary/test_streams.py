@@ -44,7 +44,7 @@ def test_a_cam_that_is_a_minute_late_from_the_first_is_not_fresh():
 
 
 @both
-@pytest.mark.parametrize("stall", [20, 59, 60, 65, 150])
+@pytest.mark.parametrize("stall", [20, 59, 60, 65, 150, 330])
 def test_a_queue_that_stalls_and_goes_on_where_it_stopped_is_that_late(make, stall):
     assert lags_read(make, [(0, 0), (1, 1), (2, 2 + stall), (3, 3 + stall)]) == [0, 0, stall, stall]
 
@@ -61,6 +61,21 @@ def test_a_new_vehicle_behind_a_long_queue_is_as_late_as_the_others_until_that_i
     assert lags_read(make, [(n, 2 * n) for n in range(131)], 1, decoder)[-1] == 130
     lags_read(make, [(n, n + 130) for n in range(131, 150)], 1, decoder)
     assert lags_read(make, [(150, 280), (151, 281), (282, 282), (283, 283)], 2, decoder) == [130, 130, 0, 0]
+
+
+@both
+def test_one_vehicle_that_shows_a_queue_to_be_dropped_shows_it_for_all(make):
+    decoder = Decoder(configured(), Counter())
+    lag = 120 if make is air.bsm else 131  # whole wraps, so that the stamps show nothing
+    lags_read(make, [(n, n + min(n, lag)) for n in range(200)], 1, decoder)
+    now = 200 + lag
+    assert lags_read(make, [(now, now)], 2, decoder) == [lag]
+    assert lags_read(make, [(now, now)], 1, decoder) == [0]
+    assert (
+        lags_read(make, [(now + 1, now + 1)], 2, decoder)
+        == lags_read(make, [(now + 1, now + 1)], 3, decoder)
+        == [0]
+    )
 
 
 @both
