@@ -59,6 +59,21 @@ def test_while_it_compiles_the_rsus_are_on_and_the_timeout_is_extended(rig, tmp_
     shutil.rmtree(tmp_path / "empty")
 
 
+def test_a_stop_before_the_event_loop_is_not_lost_within_a_finalizer():
+    code = """
+import signal, sys
+from rsud.cli.running import check, run
+
+class Garbage:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+check.checked_zone = lambda _: [bool(Garbage()), sys.exit(3)]
+run.run("rsud.toml")
+"""
+    assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 0
+
+
 def test_the_status_line_says_what_is_on_or_what_is_wrong(rig, tmp_path_factory):
     broker = rig.broker()
     with supervisor(tmp_path_factory) as (env, wait_to_hear):

@@ -1,5 +1,5 @@
+import os
 import signal
-import sys
 from typing import Annotated
 
 import typer
@@ -15,8 +15,9 @@ def run(
 
     Example: rsud run --config rsud.toml
     """
-    # Until the event loop takes over: nothing is commanded yet, so there is nothing to undo.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    # Until the event loop takes over: nothing is commanded yet, so there is nothing to undo. An exception
+    # would be lost if the signal came within a finalizer, of which the compiler runs many.
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     from rsud.cli.running.check import checked_zone
 
