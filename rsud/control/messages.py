@@ -180,7 +180,7 @@ class Loss(Struct):
     vehicles: _Count
     fewest: _Count = 0  # that it has had since
     surprise: Annotated[float, Meta(ge=-1e15, le=1e15)] = 0.0
-    is_mid_road: bool = False  # one was moving, where no trip has ended
+    is_mid_road: bool = False  # one was moving, and not at a usual end of its trips
     is_total: bool = False  # none of the others stayed
     is_odd: bool = False  # none is left, one was where no trip has ended, and trips seldom end at new places
 

@@ -130,6 +130,19 @@ def test_finished_trips_that_stay_in_the_feed_are_stale_only_the_first_time(tmp_
     assert roads.story(NORTH) == ["well", "stale", "listening", "well"]
 
 
+def test_where_trips_end_anywhere_one_car_that_freezes_is_enough(tmp_path):
+    def north(t):
+        trip, second = divmod(min(t, 1_040), 200)
+        is_driving = second < 40 * trip + 45
+        return batch(
+            "north", {f"v{trip}": fix("north", 12.5 * second, 200 * trip + second)} if is_driving else {}
+        )
+
+    roads = TwoRoads(tmp_path)
+    roads.run(1_080, north)
+    assert roads.story(NORTH) == ["well", "stale"]
+
+
 def test_a_stall_keeps_the_vehicles_and_raises_no_alarm(tmp_path):
     roads = TwoRoads(tmp_path)
     roads.run(650, healthy)

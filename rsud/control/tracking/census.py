@@ -27,6 +27,7 @@ class Census(NamedTuple):
     paced: float = 0.0  # live ones whose interval is known,
     fixes_per_s: float = 0.0  # and their sum of this
     lost: float = 0.0
+    lost_moving: float = 0.0
     lost_oddly: float = 0.0  # among the sites, and where no trip has ended
     lost_mid_road: float = 0.0  # those of them that were moving
     surprise: float = 0.0  # the sum over the lost
@@ -164,6 +165,7 @@ def _count_lost(track: Record, place: Record, within_s: float, hearing: Hearing,
     is_mid_road = track.was_moving and track.is_inside
     count.lost += 1
     count.within_s += within_s
+    count.lost_moving += track.was_moving
     count.lost_oddly += track.is_inside and place.ends < ONE_END
     count.lost_mid_road += is_mid_road and place.ends < ONE_END
     count.surprise += surprise if is_mid_road else min(surprise, hearing.parked_surprise)

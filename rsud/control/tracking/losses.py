@@ -73,7 +73,7 @@ class Losses:
             int(census.lost),
             int(census.live),
             surprise - hearing.partial_doubt * min(witnesses, 1.0),
-            is_mid_road=census.lost_mid_road > 0,
+            is_mid_road=bool(census.lost_mid_road or (census.lost_moving and singles > 1)),
             is_total=not stayers,
             is_odd=bool(census.lost_oddly and has_usual_ends) and not census.live,
         )
