@@ -411,6 +411,16 @@ def test_a_source_that_dies_while_the_daemon_is_stopped_is_missed_at_the_start(t
     )
 
 
+def test_a_standby_that_takes_up_a_newer_state_forgets_a_trouble_that_is_over(tmp_path):
+    roads, other = TwoRoads(tmp_path), TwoRoads(tmp_path)
+    roads.run(650, healthy)
+    roads.run(651, lambda _: [(NORTH, b'{"state": "offline"}')])
+    other.run(651, healthy)
+    roads.controller.restore(other.controller.snapshot(651), 651, 0)
+    roads.run(652)
+    assert roads.source(NORTH).state == "well"
+
+
 def test_a_restart_listens_only_as_long_as_the_feed_is_known_to_need(tmp_path):
     roads = TwoRoads(tmp_path)
     roads.run(1, None, lambda _: batch("south", {}))

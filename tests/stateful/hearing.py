@@ -19,9 +19,14 @@ class Hearing:
         self._unheard_at = -math.inf  # when a report of the gateway's may last have been lost
 
     def logged(self, process, event, fields):
-        if event == "source_unwell" and fields["source"] == GATEWAY:
+        if event == "zone_taken":  # it will take up the other daemon's state file
+            self._noticed_at.pop(process, None)
+        elif event == "source_unwell" and fields["source"] == GATEWAY:
             self.judge.seen[f"gateway_{fields['state']}"] += 1
-            self._noticed_at.setdefault(process, self.clock.now)
+            # One that goes by the state file takes any message for a return, and has to notice afresh.
+            is_talking = self.town.road.gateway.fault in ("freezes", "lags")
+            if not (is_talking and "before the start" in fields["cause"]):
+                self._noticed_at.setdefault(process, self.clock.now)
             # A daemon that has just started goes by its state file, which may be of an earlier failure.
             has_heard_it = bool(self._passed[process])
             has_cause = self.town.road.gateway.is_failing or self.clock.now - self._unheard_at < _NOTICED_S

@@ -162,10 +162,12 @@ class Sources:
     def restore(self, saved: Mapping[str, SavedSource], now: float, age_s: float) -> None:
         index = {**self._world.sites.index, _OUTSIDE: -1}
         for name in sorted(filter(self._is_configured, saved), key=lambda name: name == OWN_TOPIC):
-            source = self._named(name, now)
-            if source.name == name:
+            if self._named(name, now).name == name:
+                # What this daemon knew before it stood by is older than the file.
+                number = self.numbering.by_name[name]
+                self._all[number] = source = Source(name, self._world.control, self._world.parameters, now)
                 source.restore(saved[name], now, age_s)
-                places = self._places[self.numbering.by_name[name]]
+                places = self._places[number]
                 for rsu in saved[name].places.keys() & index.keys():
                     places[index[rsu]] = saved[name].places[rsu]
                 source.has_territory = bool(_territory(places).any())
