@@ -1,8 +1,8 @@
-"""Sources that fail in the middle of a day, and healthy days that must raise no alarm.
+"""Feeds that are slow, or fail in the middle of a day, and healthy days that must raise no alarm.
 
-Usage: python -m benchmarks.sources [failures | alarms ...]
+Usage: python -m benchmarks.sources [slow | failures | alarms ...]
 
-Each scene's vehicles are dealt to two gateways, which send a batch in each second that has a report.
+For the last two, each scene's vehicles are dealt to two gateways, which send batches.
 """
 
 import json
@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.days import FEEDS, HARDWARE, RANGE_M, Commands, Day
+from benchmarks.days import FEEDS, HARDWARE, RANGE_M, UNSCORED_S, Commands, Day
 from benchmarks.towns import town
 from benchmarks.traffic import DATA
 from rsud.cli.common import print_table
@@ -71,18 +71,24 @@ def queued(arrived, began, second):
 FAULTS = {"dies": lambda *_: None, "has no vehicles": lambda *_: [], "freezes": last_fixes, "queues": queued}
 
 
-def play(day, feed):
-    commands = Commands()
-    keys = "".join(
-        f"rsu.{key} = {value}\n" for key, value in (HARDWARE["standby"] | {"range_m": day.range_m}).items()
-    )
+def play(day, feed, settings="control.coverage_target = 0.99"):
+    """The results, and for each row of the day whether it was in reach, and whether it was covered."""
+    commands, hardware = Commands(), HARDWARE["standby"] | {"range_m": day.range_m}
     with tempfile.TemporaryDirectory() as scratch:
         config = Path(scratch, "rsud.toml")
         config.write_text(
-            f'zone = "test"\nsites = "{day.folder}/sites.csv"\ncontrol.coverage_target = 0.99\n{keys}'
+            f'zone = "test"\nsites = "{day.folder / "sites.csv"}"\n{settings}\n'
+            + "".join(
+                f"rsu.{key} = {value}\n" for key, value in hardware.items() if settings or "wakes" not in key
+            )
         )
         zone = load_zone(config)
-    return simulate(zone, lambda: feed, [0.0], False, commands.hear), commands
+    results = simulate(zone, lambda: feed, [0.0], False, commands.hear)
+    is_reachable, is_covered = np.zeros((2, len(day.t)), bool)
+    for rsu, rows in day.in_reach.items():
+        is_reachable[rows] = True
+        is_covered[rows] |= commands.was_on(rsu, day.t[rows], for_s=hardware["wake_s"])
+    return results, is_reachable, is_covered
 
 
 def failures():
@@ -94,11 +100,7 @@ def failures():
             [(t <= since) & (since < t + FAILS_FOR_S) for t in FAILS_AT_S], axis=0
         )
         for fault in FAULTS:
-            results, commands = play(day, messages(day, arrived, True, fault))
-            is_reachable, is_covered = np.zeros((2, len(day.t)), bool)
-            for rsu, rows in day.in_reach.items():
-                is_reachable[rows] = True
-                is_covered[rows] |= commands.was_on(rsu, day.t[rows], for_s=HARDWARE["standby"]["wake_s"])
+            results, is_reachable, is_covered = play(day, messages(day, arrived, True, fault))
             failing_s = len(FAILS_AT_S) * FAILS_FOR_S
             yield (
                 f"{scene}, {feed}",
@@ -118,7 +120,23 @@ def alarms():
         yield scene, *(sum(source.unwell_s for source in results.sources) for results in runs)
 
 
+def slow():
+    """Two hours of a slow feed with no target: the share covered of the vehicles that were heard in time."""
+    for scene in ("hersfeld", "maze", "web"):
+        day = day_of(scene, 2)
+        feed, heard_at = day.heard_through(FEEDS["slow"]), {}
+        for t, topic, _ in feed:
+            heard_at.setdefault(topic.rpartition("/")[2], t)
+        in_time = (
+            np.array([heard_at.get(name, np.inf) for name in day.ids]) + HARDWARE["standby"]["wake_s"] + 2
+        )
+        results, is_reachable, is_covered = play(day, feed, settings="")
+        counts = is_reachable & (day.t >= np.maximum(in_time, day.t[0] + UNSCORED_S))
+        yield scene, f"{is_covered[counts].mean():.4f}", f"{results.scores[0].rsus_on / len(day.sites):.2f}"
+
+
 HEADERS = {
+    slow: ("scene", "covered", "share on"),
     failures: ("scene", "the gateway", "its vehicles", "called unwell", "covered"),
     alarms: ("scene", "unwell, s", "with no heartbeat"),
 }
